@@ -1,0 +1,43 @@
+import type { OptionSpec } from './optionSpec';
+
+export type OptionTable = Readonly<Record<string, OptionSpec<unknown>>>;
+
+export type OptionValues<Table extends OptionTable> = {
+	-readonly [Name in keyof Table]: Table[Name]['default'];
+};
+
+/** Connector properties from the URI, by their source name in lower case. */
+export type UriProperties = ReadonlyMap<string, string>;
+
+const isSet = (value: unknown): boolean => value !== undefined && value !== null && value !== '';
+
+function valueInUri(spec: OptionSpec<unknown>, uri: UriProperties): string | undefined {
+	return spec.sourceName === undefined ? undefined : uri.get(spec.sourceName.toLowerCase());
+}
+
+/** Each option takes the node's value, else the URI's, else its default. */
+export function resolveOptions<Table extends OptionTable>(
+	table: Table,
+	given: Readonly<Record<string, unknown>>,
+	uri: UriProperties = new Map(),
+): OptionValues<Table> {
+	const entries = Object.entries(table).map(([name, spec]) => {
+		const value = [given[name], valueInUri(spec, uri)].find(isSet);
+		return [name, value === undefined ? spec.default : spec.parse(value)];
+	});
+	return Object.fromEntries(entries) as OptionValues<Table>;
+}
+
+/** For options that a host always fills in, so that a different value in the URI has no effect. */
+export function overriddenUriWarnings(
+	table: OptionTable,
+	given: Readonly<Record<string, unknown>>,
+	uri: UriProperties,
+): string[] {
+	return Object.entries(table).flatMap(([name, spec]) => {
+		const inUri = valueInUri(spec, uri);
+		if (!isSet(inUri) || !isSet(given[name])) return [];
+		if (spec.parse(inUri) === spec.parse(given[name])) return [];
+		return `The connection string sets ${spec.sourceName}=${inUri}, but '${spec.label}' on the node is "${String(given[name])}", and the node wins`;
+	});
+}

@@ -1,0 +1,34 @@
+/**
+ * Names the events of one delivery: those of the stream in (after, through] that fall into one
+ * partition. A range is recorded before it is delivered, and comes again only whole or as
+ * sub-ranges of itself, so a writer can tell a repeat from new input.
+ */
+export interface TriggerBatch {
+	/** New whenever the checkpoint is reset. */
+	streamId: string;
+	/** Position keys. Within one stream they sort as plain text. */
+	after: string;
+	through: string;
+	partition: number;
+	partitionCount: number;
+	/** Nothing at or before this key will be delivered again. */
+	acknowledgedThrough: string;
+	/** Whether these are documents of the initial copy. Each copy has its own `streamId`. */
+	isCopy: boolean;
+}
+
+/** What the trigger tells the nodes behind it. Plain JSON, so that a host can store it. */
+export interface TriggerOrigin {
+	/** Absent in a test run. */
+	batch?: TriggerBatch;
+	/** Whether the items are Extended JSON. */
+	typesKept: boolean;
+	/** Whether the items are documents instead of change events. */
+	documentsOnly: boolean;
+	/** The operation types that can reach the workflow. */
+	operationTypes: string[];
+	/** `ServerFacts.deploymentId` of the watched server. */
+	deploymentId: string;
+	database: string;
+	collections: string[] | 'all';
+}
