@@ -1,0 +1,70 @@
+import type { MongoClient } from 'mongodb';
+
+import { OWN_COLLECTION_PREFIX } from '../checkpoint/store';
+import { acquireClient, type ClientLease } from './clientPool';
+import type { ConnectionTarget } from './connectionTarget';
+import { explainError } from './explainError';
+import { checkDatabaseName } from './namespace';
+
+const SERVER_DATABASES = ['admin', 'config', 'local'];
+
+export interface CollectionEntry {
+	name: string;
+	/** `collection`, `view` or `timeseries`. */
+	type: string;
+}
+
+/** Lends a client for one question, and explains whatever goes wrong. */
+export async function withClient<Result>(
+	target: ConnectionTarget,
+	factoryName: string,
+	ask: (lease: ClientLease) => Promise<Result>,
+): Promise<Result> {
+	const lease = await acquireClient(target, factoryName);
+	try {
+		return await ask(lease);
+	} catch (error) {
+		throw explainError(error, target.secrets);
+	} finally {
+		lease.release();
+	}
+}
+
+/** Both lists ask only for what the user may see, which needs no extra privilege. */
+export async function listDatabaseNames(client: MongoClient): Promise<string[]> {
+	const options = { nameOnly: true, authorizedDatabases: true };
+	const { databases } = await client.db('admin').admin().listDatabases(options);
+	return databases.map(({ name }) => name).filter((name) => !SERVER_DATABASES.includes(name));
+}
+
+export async function listCollections(
+	client: MongoClient,
+	database: string,
+): Promise<CollectionEntry[]> {
+	const found = await client
+		.db(checkDatabaseName(database))
+		.listCollections({}, { nameOnly: true, authorizedCollections: true })
+		.toArray();
+	return found
+		.filter(({ name }) => !name.startsWith('system.') && !name.startsWith(OWN_COLLECTION_PREFIX))
+		.map(({ name, type = 'collection' }) => ({ name, type }))
+		.sort((a, b) => (a.name < b.name ? -1 : 1));
+}
+
+/** Says what the connection is good for, or throws what is wrong with it. */
+export async function testConnection(target: ConnectionTarget): Promise<string> {
+	const factoryName = target.properties.get('mongoclientfactory') ?? '';
+	// A client of its own: a pooled one is logged in, and would pass a password that has changed.
+	const alone = { ...target, clientOptions: { ...target.clientOptions, maxConnecting: 1 } };
+	return await withClient(alone, factoryName, async ({ client, facts, discard }) => {
+		try {
+			if (target.database) await listCollections(client, target.database);
+			else await listDatabaseNames(client);
+		} finally {
+			discard();
+		}
+		return facts.topology === 'standalone'
+			? 'Connected. This is a standalone server: writing works, but the trigger needs a replica set.'
+			: 'Connected';
+	});
+}

@@ -1,0 +1,53 @@
+import type { INodeProperties } from 'n8n-workflow';
+
+import type { OptionSpec } from '../../core/options/optionSpec';
+
+function controlFor(
+	spec: OptionSpec<unknown>,
+): Pick<INodeProperties, 'type' | 'default'> & Partial<INodeProperties> {
+	const preset = spec.default as INodeProperties['default'];
+	switch (spec.kind) {
+		case 'boolean':
+			return { type: 'boolean', default: preset ?? false };
+		case 'integer':
+			return {
+				type: 'number',
+				default: preset ?? spec.min,
+				typeOptions: { minValue: spec.min, maxValue: spec.max, numberPrecision: 0 },
+			};
+		case 'choice':
+			return {
+				type: 'options',
+				default: preset,
+				options: spec.choices?.map(({ label, ...choice }) => ({
+					name: label,
+					value: choice.value,
+					description: choice.description,
+				})),
+			};
+		case 'code':
+			// Not n8n's JSON editor, which marks shell syntax and DDL as faults.
+			return { type: 'string', default: preset, typeOptions: { rows: 4 } };
+		case 'text':
+			return { type: 'string', default: preset };
+	}
+}
+
+/** The editor's form field for one of core's options. */
+export function optionProperty(
+	name: string,
+	spec: OptionSpec<unknown>,
+	extras: Partial<INodeProperties> = {},
+): INodeProperties {
+	const description = spec.sourceName
+		? `${spec.description.replace(/\.$/, '')}. In Spark: <code>${spec.sourceName}</code>.`
+		: spec.description;
+	return {
+		displayName: spec.label,
+		name,
+		description,
+		...(spec.placeholder && { placeholder: spec.placeholder }),
+		...controlFor(spec),
+		...extras,
+	};
+}
