@@ -1,0 +1,78 @@
+import { once } from 'node:events';
+import { connect, createServer, type Server, type Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { freePort, LOOPBACK } from './ports';
+
+/** Stands between a client and a loopback server, to play a slow or broken network. */
+export class TcpProxy {
+	/** Added to each round trip, half in each direction. */
+	delayMs = 0;
+	private silent = false;
+	private readonly sockets = new Set<Socket>();
+	private readonly server: Server;
+
+	private constructor(
+		readonly port: number,
+		targetPort: number,
+	) {
+		this.server = createServer({ noDelay: true }, (client) => {
+			const target = connect({ port: targetPort, host: LOOPBACK, noDelay: true });
+			this.forward(client, target);
+			this.forward(target, client);
+		});
+	}
+
+	static async start(targetPort: number): Promise<TcpProxy> {
+		const proxy = new TcpProxy(await freePort(), targetPort);
+		await once(proxy.server.listen(proxy.port, LOOPBACK), 'listening');
+		return proxy;
+	}
+
+	/** A direct connection, or the driver would learn the member's own address and go round us. */
+	get mongoUri(): string {
+		return `mongodb://${LOOPBACK}:${this.port}/?directConnection=true`;
+	}
+
+	get connectionCount(): number {
+		return Math.ceil(this.sockets.size / 2);
+	}
+
+	/** Passes nothing on, over open and new connections alike, and closes none. */
+	goSilent(): void {
+		this.silent = true;
+		for (const socket of this.sockets) socket.pause();
+	}
+
+	/** Ends the silence. What was held back then arrives. */
+	resume(): void {
+		this.silent = false;
+		for (const socket of this.sockets) socket.resume();
+	}
+
+	dropConnections(): void {
+		for (const socket of this.sockets) socket.destroy();
+	}
+
+	async stop(): Promise<void> {
+		const closed = new Promise((resolve) => this.server.close(resolve));
+		this.dropConnections();
+		await closed;
+	}
+
+	private forward(from: Socket, to: Socket): void {
+		// One chain for each direction keeps the bytes in order when the delay changes.
+		let queue = Promise.resolve();
+		const afterDelay = (action: () => void): void => {
+			const due = this.delayMs > 0 ? sleep(this.delayMs / 2) : undefined;
+			queue = queue.then(() => due).then(action);
+		};
+		this.sockets.add(from);
+		from.on('data', (bytes) => afterDelay(() => to.write(bytes)));
+		from.on('error', () => from.destroy());
+		from.on('close', () => {
+			this.sockets.delete(from);
+			afterDelay(() => to.destroySoon());
+		});
+		if (this.silent) from.pause();
+	}
+}

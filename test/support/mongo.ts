@@ -1,0 +1,67 @@
+import { randomBytes } from 'node:crypto';
+import { MongoClient, type Db } from 'mongodb';
+import {
+	setFailPoint,
+	type CommandFault,
+	type FailPoint,
+	type FaultMode,
+} from '../../scripts/harness/mongo/failPoint';
+import { TcpProxy } from '../../scripts/harness/tcpProxy';
+
+export { startMongo, type MongoDeployment } from '../../scripts/harness/mongo/deployment';
+export { waitFor } from '../../scripts/harness/waitFor';
+
+export interface SharedMongo {
+	readonly uri: string;
+	readonly client: MongoClient;
+	/** Empty at the start of each test. */
+	readonly db: Db;
+	/** One more empty database for this test. */
+	freshDatabase(): Db;
+	/** Makes commands fail (by default once) until the test ends. */
+	failCommand(fault: CommandFault, mode?: FaultMode): Promise<FailPoint>;
+	/** A proxy in front of the server, until the test ends. */
+	proxy(): Promise<TcpProxy>;
+}
+
+/** Call at the top of a test file to use the run's one-member replica set. */
+export function useMongo(): SharedMongo {
+	const uri = process.env.SHARED_MONGO_URI;
+	if (!uri) throw new Error('Only tests in test/integration and test/e2e have a mongod');
+	const client = new MongoClient(uri, { appName: 'tests' });
+	const cleanUps: Array<() => Promise<unknown>> = [];
+	const databases: Db[] = [];
+	let db: Db | undefined;
+
+	const freshDatabase = () => {
+		const fresh = client.db(`test_${randomBytes(6).toString('hex')}`);
+		databases.push(fresh);
+		return fresh;
+	};
+
+	afterEach(async () => {
+		db = undefined;
+		for (const cleanUp of cleanUps.splice(0)) await cleanUp();
+		for (const database of databases.splice(0)) await database.dropDatabase();
+	});
+	afterAll(() => client.close());
+
+	return {
+		uri,
+		client,
+		get db() {
+			return (db ??= freshDatabase());
+		},
+		freshDatabase,
+		async failCommand(fault, mode) {
+			const failPoint = await setFailPoint(client, fault, mode);
+			cleanUps.push(() => failPoint.off());
+			return failPoint;
+		},
+		async proxy() {
+			const proxy = await TcpProxy.start(Number(new URL(uri).port));
+			cleanUps.push(() => proxy.stop());
+			return proxy;
+		},
+	};
+}
