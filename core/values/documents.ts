@@ -1,0 +1,53 @@
+import type { Document } from 'mongodb';
+
+/** Plain assignment to `__proto__` would change the prototype and lose the field. */
+export function setField<Value>(target: Record<string, Value>, name: string, value: Value): void {
+	if (name !== '__proto__') target[name] = value;
+	else {
+		const field = { value, enumerable: true, writable: true, configurable: true };
+		Object.defineProperty(target, name, field);
+	}
+}
+
+/** True for object literals of any realm: the host runs users' code in realms of its own. */
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+	if (typeof value !== 'object' || value === null) return false;
+	const prototype: unknown = Object.getPrototypeOf(value);
+	if (prototype === Object.prototype || prototype === null) return true;
+	return Object.getPrototypeOf(prototype) === null;
+}
+
+/** Whether a converted value is a document, in either form that `documentOf` gives. */
+export function isDocument(value: unknown): value is Document {
+	return isPlainObject(value) || value instanceof Map;
+}
+
+export function fieldsOf(document: Document): [string, unknown][] {
+	return document instanceof Map ? [...document] : Object.entries(document);
+}
+
+/** A document's own field; never something inherited, such as `constructor`. */
+export function fieldOf(document: Document, name: string): unknown {
+	if (document instanceof Map) return document.get(name);
+	return Object.hasOwn(document, name) ? document[name] : undefined;
+}
+
+/**
+ * A document that the driver writes with exactly these fields in this order. It behaves as a plain
+ * object, unless it has a field `_bsontype`: the driver writes that only from a Map.
+ */
+export function documentOf(fields: Iterable<readonly [string, unknown]>): Document {
+	const ordered = new Map(fields);
+	if (ordered.has('_bsontype')) return ordered;
+	const document: Document = Object.fromEntries(ordered);
+	const names = [...ordered.keys()];
+	if (Object.keys(document).every((name, index) => name === names[index])) return document;
+	return new Proxy(document, {
+		ownKeys: (target) => [
+			...new Set([
+				...names.filter((name) => Object.hasOwn(target, name)),
+				...Reflect.ownKeys(target),
+			]),
+		],
+	});
+}

@@ -1,0 +1,41 @@
+import { isReservedName } from './wrapperNames';
+
+export interface FieldName {
+	text: string;
+	byteLength: number;
+	/** True for a name that an object may misplace or that could be taken for a wrapper. */
+	needsCare: boolean;
+}
+
+const CACHE_SIZE = 4096;
+const LONGEST_CACHED = 64;
+const cache = new Array<FieldName | undefined>(CACHE_SIZE).fill(undefined);
+
+/** JavaScript objects list names that are whole numbers first, whatever order they were set in. */
+export function mayBeReordered(name: string): boolean {
+	const first = name.charCodeAt(0);
+	return first >= 0x30 && first <= 0x39;
+}
+
+/** Reads the name at `start`. Documents repeat their names, and decoding is most of their cost. */
+export function fieldNameAt(bytes: Buffer, start: number): FieldName {
+	let hash = 0;
+	let end = start;
+	for (let byte = bytes[end]; byte > 0; byte = bytes[++end]) hash = (hash * 31 + byte) | 0;
+	const byteLength = end - start;
+	const slot = (hash ^ (hash >>> 12)) & (CACHE_SIZE - 1);
+
+	const cached = cache[slot];
+	if (cached !== undefined && cached.byteLength === byteLength) {
+		const { text } = cached;
+		let index = 0;
+		while (index < byteLength && text.charCodeAt(index) === bytes[start + index]) index++;
+		if (index === byteLength) return cached;
+	}
+
+	const text = bytes.toString('utf8', start, end);
+	const needsCare = text === '__proto__' || mayBeReordered(text) || isReservedName(text);
+	const name = { text, byteLength, needsCare };
+	if (byteLength <= LONGEST_CACHED && text.length === byteLength) cache[slot] = name;
+	return name;
+}

@@ -1,0 +1,5 @@
+export type JsonValue = string | number | boolean | null | JsonValue[] | JsonObject;
+
+export interface JsonObject {
+	[name: string]: JsonValue;
+}

@@ -1,0 +1,228 @@
+import { type Options, type Token, tokenizer, tokTypes, type TokenType } from 'acorn';
+import { messageOf } from '../errors';
+import { setField } from './documents';
+import { mayBeReordered } from './fieldNames';
+import { MAX_DEPTH, MAX_TEXT_LENGTH } from './limits';
+import { asDouble, DECIMAL_TEXT, doubleOf, wholeNumberOf } from './numbers';
+import { SHELL_CONSTRUCTORS } from './shellConstructors';
+import { LimitFault, quote, tooDeep, ValueFault } from './valueFault';
+
+/** Data is held to what JSON and the shell print. What people type may have comments, or `.5`. */
+export type Dialect = 'data' | 'typed';
+
+type ValueToken = Token & { value: unknown };
+
+const WORDS = new Map<string, unknown>([
+	['true', true],
+	['false', false],
+	['null', null],
+	['NaN', NaN],
+	['Infinity', Infinity],
+]);
+const JSON_NUMBER = /^-?\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i;
+
+export function checkTextLength(text: string): void {
+	if (text.length <= MAX_TEXT_LENGTH) return;
+	throw new LimitFault(
+		`holds more than ${MAX_TEXT_LENGTH} characters of text to parse`,
+		'Shorten it, or pass it as an object instead of text.',
+	);
+}
+
+export function syntaxFault(text: string, at: number, problem: string, remedy: string): ValueFault {
+	const before = text.slice(0, at);
+	const place = `line ${before.split(/\r\n?|\n/).length}, column ${at - Math.max(before.lastIndexOf('\n'), before.lastIndexOf('\r'))}`;
+	return new ValueFault(`${problem} at ${place}`, remedy);
+}
+
+/** Reads literals from Acorn's tokens. It knows no expression, so nothing can be evaluated. */
+class LiteralReader {
+	private readonly tokens: { getToken(): Token };
+	private token: ValueToken;
+
+	constructor(
+		private readonly text: string,
+		private readonly dialect: Dialect,
+	) {
+		const options: Options = { ecmaVersion: 2020, allowHashBang: false };
+		if (dialect === 'data') options.onComment = refuseComment;
+		this.tokens = tokenizer(text, options);
+		this.token = this.read();
+	}
+
+	whole(): unknown {
+		const value = this.value(0);
+		if (this.dialect === 'typed') this.eat(tokTypes.semi);
+		this.expect(tokTypes.eof, 'the end');
+		return value;
+	}
+
+	private read(): ValueToken {
+		try {
+			return this.tokens.getToken() as ValueToken;
+		} catch (error) {
+			const at = typeof error === 'object' && error && 'pos' in error ? Number(error.pos) : 0;
+			const reason = messageOf(error).replace(/(?::.*| \(\d+:\d+\))$/s, '');
+			throw this.fault(`cannot be read (${reason})`, at);
+		}
+	}
+
+	private next(): ValueToken {
+		const { token } = this;
+		this.token = this.read();
+		return token;
+	}
+
+	private eat(type: TokenType): boolean {
+		if (this.token.type !== type) return false;
+		this.next();
+		return true;
+	}
+
+	private expect(type: TokenType, wanted: string): void {
+		if (!this.eat(type)) throw this.unexpected(wanted);
+	}
+
+	private source(token: Token): string {
+		return this.text.slice(token.start, token.end);
+	}
+
+	private fault(
+		problem: string,
+		at: number,
+		remedy = 'Write JSON or shell values only: text in quotes, commas between values, no variables or calculations.',
+	): ValueFault {
+		return syntaxFault(this.text, at, problem, remedy);
+	}
+
+	private unexpected(wanted: string, token: Token = this.token): ValueFault {
+		const found = token.type === tokTypes.eof ? 'ends' : `has ${quote(this.source(token))}`;
+		return this.fault(`${found} where ${wanted} should be,`, token.start);
+	}
+
+	private value(depth: number): unknown {
+		// A wrapper adds up to two levels that the stored document does not have.
+		if (depth > MAX_DEPTH + 2) throw tooDeep();
+		const token = this.next();
+		switch (token.type) {
+			case tokTypes.string:
+				return this.string(token);
+			case tokTypes.num:
+				return this.number(this.source(token), token);
+			case tokTypes.braceL:
+				return this.object(depth);
+			case tokTypes.bracketL:
+				return this.list(tokTypes.bracketR, depth);
+			case tokTypes.plusMin:
+				return this.signed(token);
+			case tokTypes.regexp: {
+				const { pattern, flags } = token.value as { pattern: string; flags: string };
+				return SHELL_CONSTRUCTORS.get('RegExp')?.([pattern, flags]);
+			}
+			default:
+				return this.word(token.type === tokTypes._new ? this.next() : token, depth);
+		}
+	}
+
+	private string(token: ValueToken): string {
+		const source = this.source(token);
+		// JavaScript would drop the backslash of "\d" and so change a pattern or a path.
+		if (source.includes('\\') && source.replace(/\\["'\\/bfnrtux]/g, '').includes('\\')) {
+			throw this.fault('has an unknown escape in the text', token.start, 'Double the backslash.');
+		}
+		return String(token.value);
+	}
+
+	private signed(sign: Token): unknown {
+		const token = this.next();
+		const source = this.text.slice(sign.start, token.end);
+		return source === '-Infinity' ? -Infinity : this.number(source, sign);
+	}
+
+	/** Works from the digits: Acorn's own value is rounded, and octal after a leading zero. */
+	private number(source: string, token: Token): unknown {
+		if (/^-?\d{1,15}$/.test(source)) return Number(source);
+		if (!(this.dialect === 'data' ? JSON_NUMBER : DECIMAL_TEXT).test(source)) {
+			throw this.unexpected('a decimal number', token);
+		}
+		if (/[.e]/i.test(source)) {
+			const value = doubleOf(source);
+			if (value !== undefined) return asDouble(value);
+		} else {
+			const value = wholeNumberOf(source, 64);
+			if (value !== undefined) return Number.isSafeInteger(Number(value)) ? Number(value) : value;
+		}
+		throw this.fault(
+			`has the number ${quote(source)}, which would lose digits,`,
+			token.start,
+			'Write it as NumberDecimal("...").',
+		);
+	}
+
+	private word(token: Token, depth: number): unknown {
+		let word = this.source(token);
+		if (word === 'Binary' && this.eat(tokTypes.dot)) word += `.${this.source(this.next())}`;
+		if (WORDS.has(word)) return WORDS.get(word);
+		const construct = SHELL_CONSTRUCTORS.get(word);
+		if (!construct) throw this.unexpected('a value', token);
+		const value = construct(this.eat(tokTypes.parenL) ? this.list(tokTypes.parenR, depth) : []);
+		if (value !== undefined) return value;
+		throw this.fault(
+			`has ${word} without a fixed, exact value`,
+			token.start,
+			'Give the value in quotes, as in ISODate("2025-03-01") or NumberDecimal("19.90").',
+		);
+	}
+
+	private isClosed(close: TokenType): boolean {
+		if (this.eat(close)) return true;
+		if (!this.eat(tokTypes.comma)) throw this.unexpected(`"," or "${close.label}"`);
+		return this.eat(close);
+	}
+
+	private list(close: TokenType, depth: number): unknown[] {
+		const values: unknown[] = [];
+		if (this.eat(close)) return values;
+		do values.push(this.value(depth + 1));
+		while (!this.isClosed(close));
+		return values;
+	}
+
+	private name(): string {
+		const token = this.next();
+		if (token.type === tokTypes.string) return this.string(token);
+		if (token.type === tokTypes.name || token.type.keyword) return String(token.value);
+		if (this.dialect === 'typed' && /^\d+$/.test(this.source(token))) return this.source(token);
+		throw this.unexpected('a field name', token);
+	}
+
+	private object(depth: number): object {
+		const object: Record<string, unknown> = {};
+		if (this.eat(tokTypes.braceR)) return object;
+		let ordered: Map<string, unknown> | undefined;
+		do {
+			const { start } = this.token;
+			const name = this.name();
+			if (this.dialect === 'typed' && (ordered?.has(name) || Object.hasOwn(object, name))) {
+				const remedy = 'Only the last would count. Merge the two, or join them with $and.';
+				throw this.fault(`repeats the field ${quote(name)}`, start, remedy);
+			}
+			this.expect(tokTypes.colon, '":" (a name with dots or spaces needs quotes)');
+			const value = this.value(depth + 1);
+			if (mayBeReordered(name)) ordered ??= new Map(Object.entries(object));
+			if (ordered) ordered.set(name, value);
+			else setField(object, name, value);
+		} while (!this.isClosed(tokTypes.braceR));
+		return ordered ?? object;
+	}
+}
+
+function refuseComment(): never {
+	throw new SyntaxError('Comment');
+}
+
+/** Parses one value into input for the converter: JSON with wrappers, exact numbers and Maps. */
+export function readLiteral(text: string, dialect: Dialect): unknown {
+	checkTextLength(text);
+	return new LiteralReader(text, dialect).whole();
+}

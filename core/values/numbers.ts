@@ -1,0 +1,84 @@
+import { Decimal128, Double, Long } from 'mongodb';
+import { show, ValueFault } from './valueFault';
+
+/** A finite number as `digits` × 10^`exponent`, with no zero at either end of `digits`. */
+export interface DecimalParts {
+	negative: boolean;
+	digits: string;
+	exponent: number;
+}
+
+/** Plain decimal notation, as JSON has it, with an optional plus and leading zeros. */
+export const DECIMAL_TEXT = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d+))?$/;
+
+export const NON_FINITE_TEXT = /^(?:NaN|-?Infinity)$/;
+
+export function decimalParts(text: string): DecimalParts | undefined {
+	const match = DECIMAL_TEXT.exec(text);
+	if (!match) return undefined;
+	const [, sign, whole, fraction = '', power = '0'] = match;
+	const all = (whole + fraction).replace(/^0+/, '');
+	let end = all.length;
+	while (all[end - 1] === '0') end--;
+	const exponent = end === 0 ? 0 : Number(power) - fraction.length + all.length - end;
+	return { negative: sign === '-', digits: all.slice(0, end), exponent };
+}
+
+/** The text's value, if it is a whole number that fits in `bits` bits with a sign. */
+export function wholeNumberOf(text: string, bits: number): bigint | undefined {
+	const parts = decimalParts(text);
+	if (!parts || parts.exponent < 0 || parts.digits.length + parts.exponent > 19) return undefined;
+	const size = BigInt(parts.digits) * 10n ** BigInt(parts.exponent);
+	const value = parts.negative ? -size : size;
+	return BigInt.asIntN(bits, value) === value ? value : undefined;
+}
+
+/** Whether `value`, printed to as many digits as `text` has, is `text` again. */
+export function keepsDigits(value: number, text: string): boolean {
+	const wanted = decimalParts(text);
+	if (!wanted) return NON_FINITE_TEXT.test(text);
+	if (wanted.digits.length > 100) return false;
+	const printed = [String(value), value.toPrecision(wanted.digits.length || 1)].map(decimalParts);
+	return printed.some(
+		(kept) => kept?.digits === wanted.digits && kept.exponent === wanted.exponent,
+	);
+}
+
+/** The nearest double, unless that overflows, vanishes or changes a whole digit. */
+export function doubleOf(text: string): number | undefined {
+	const value = Number(text);
+	const size = Math.abs(value);
+	if (size > 0 && size <= Number.MAX_SAFE_INTEGER) return value;
+	if (size > 2 ** 64 && size < Infinity && /e/i.test(text)) return value;
+	return keepsDigits(value, text) ? value : undefined;
+}
+
+/** The library throws rather than rounds. */
+export function decimalOf(text: string): Decimal128 | undefined {
+	if (!DECIMAL_TEXT.test(text) && !NON_FINITE_TEXT.test(text)) return undefined;
+	try {
+		return Decimal128.fromString(text);
+	} catch {
+		return undefined;
+	}
+}
+
+/** The driver would write a whole number as an integer. */
+export function asDouble(value: number): number | Double {
+	return Number.isInteger(value) ? new Double(value) : value;
+}
+
+/** The driver writes Int32 and fractions by itself, but would make a double of the rest. */
+export function numberToBson(value: number): number | Long {
+	if ((value | 0) === value || !Number.isInteger(value)) return value;
+	if (Number.isSafeInteger(value)) return Long.fromNumber(value);
+	return value >= -(2 ** 63) && value < 2 ** 63 ? Long.fromBigInt(BigInt(value)) : value;
+}
+
+export function bigintToBson(value: bigint): Long {
+	if (BigInt.asIntN(64, value) === value) return Long.fromBigInt(value);
+	throw new ValueFault(
+		`holds ${show(value)}, which is too large for a 64-bit integer`,
+		'Store it as text or as a decimal.',
+	);
+}

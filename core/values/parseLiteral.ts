@@ -1,0 +1,61 @@
+import { StreamsError } from '../errors';
+import { Converter } from './converter';
+import { checkTextLength, readLiteral } from './literalSyntax';
+import { DEFAULT_VALUE_OPTIONS } from './toBson';
+import { explainFault, formatPath, ValueFault } from './valueFault';
+
+/** One JSON, Extended JSON or shell value as BSON values. Throws INVALID_VALUE. */
+export function parseLiteral(text: string): unknown {
+	try {
+		return new Converter(DEFAULT_VALUE_OPTIONS).convert(readLiteral(text, 'data'));
+	} catch (error) {
+		throw explainFault(error, 'The text');
+	}
+}
+
+// Every branch runs to the end of the line or text if it is not closed, so the scan stays linear.
+const TYPOGRAPHY = new RegExp(
+	[
+		String.raw`"(?:[^"\\\n]|\\.)*"?|'(?:[^'\\\n]|\\.)*'?|//.*|/\*[^]*?(?:\*/|$)|/(?:[^/\\\n]|\\.)*/?`,
+		String.raw`[“”„«](?<double>.*?)(?:(?<doubleEnd>[“”»"])(?=\s*(?:[,:}\])/]|$))|(?=[\r\n\u2028\u2029]|$))`,
+		String.raw`[‘’‚](?<single>.*?)(?:(?<singleEnd>[‘’'])(?=\s*(?:[,:}\])/]|$))|(?=[\r\n\u2028\u2029]|$))`,
+		String.raw`(?<minus>[\u2013\u2212])|(?<invisible>[\u200b\u2060])`,
+	].join('|'),
+	'g',
+);
+
+/** Undoes a word processor's changes to the syntax. Inside straight quotes they are content. */
+function straighten(text: string): string {
+	return text.replace(TYPOGRAPHY, (match: string, ...rest: unknown[]) => {
+		const found = rest.at(-1) as Record<string, string | undefined>;
+		if (found.doubleEnd) return `"${found.double}"`;
+		if (found.singleEnd) return `'${found.single}'`;
+		if (found.minus) return '-';
+		return found.invisible ? ' ' : match;
+	});
+}
+
+function readPasted(text: string): unknown {
+	checkTextLength(text);
+	if (/^\s*db\s*[.[]/.test(text)) {
+		throw new ValueFault('holds a shell command', 'Keep only what is between its parentheses.');
+	}
+	return readLiteral(straighten(text), 'typed');
+}
+
+/**
+ * What someone pasted into the option called `label`, or an expression's object, as BSON values.
+ * Blank text gives undefined. Throws INVALID_OPTION.
+ */
+export function parsePasted(value: unknown, label: string): unknown {
+	if (value === undefined || value === null) return undefined;
+	if (typeof value === 'string' && value.trim() === '') return undefined;
+	try {
+		const json = typeof value === 'string' ? readPasted(value) : value;
+		return new Converter(DEFAULT_VALUE_OPTIONS).convert(json);
+	} catch (error) {
+		if (!(error instanceof ValueFault)) throw error;
+		const place = error.path.length > 0 ? ` at ${formatPath(error.path)}` : '';
+		throw new StreamsError('INVALID_OPTION', `'${label}'${place} ${error.message}`, error.remedy);
+	}
+}

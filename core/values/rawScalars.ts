@@ -1,0 +1,65 @@
+import { Decimal128 } from 'mongodb';
+import { int32At } from './rawDocument';
+
+const DAY_MS = 86_400_000;
+export const LAST_JS_DATE_MS = 8.64e15;
+
+const twoDigits = Array.from({ length: 60 }, (_, n) => String(n).padStart(2, '0'));
+const fractions = Array.from({ length: 1000 }, (_, n) => `.${String(n).padStart(3, '0')}Z`);
+const DAY_CACHE_SIZE = 1024;
+const cachedDays = new Float64Array(DAY_CACHE_SIZE).fill(NaN);
+const cachedDayTexts = new Array<string>(DAY_CACHE_SIZE).fill('');
+
+/** As `Date.toISOString`, which takes several times as long. */
+export function isoText(ms: number): string {
+	const day = Math.floor(ms / DAY_MS);
+	const slot = day & (DAY_CACHE_SIZE - 1);
+	if (cachedDays[slot] !== day) {
+		cachedDayTexts[slot] = new Date(day * DAY_MS).toISOString().slice(0, -13);
+		cachedDays[slot] = day;
+	}
+	const inDay = (ms - day * DAY_MS) | 0;
+	const seconds = (inDay / 1000) | 0;
+	const minutes = (seconds / 60) | 0;
+	const time = `${twoDigits[(minutes / 60) | 0]}:${twoDigits[minutes % 60]}:${twoDigits[seconds % 60]}`;
+	return cachedDayTexts[slot] + (time + fractions[inDay % 1000]);
+}
+
+export function stringAt(bytes: Buffer, start: number): string {
+	return bytes.toString('utf8', start + 4, start + 3 + int32At(bytes, start));
+}
+
+/** Exact only if the result is a safe integer; otherwise use `int64TextAt`. */
+export function int64At(bytes: Buffer, start: number): number {
+	return int32At(bytes, start + 4) * 2 ** 32 + (int32At(bytes, start) >>> 0);
+}
+
+export function int64TextAt(bytes: Buffer, start: number): string {
+	return bytes.readBigInt64LE(start).toString();
+}
+
+const DECIMAL_EXPONENT_BIAS = 6176;
+
+export function decimalTextAt(bytes: Buffer, start: number): string {
+	// Amounts of money are short, and the library's long division is slow.
+	const top = int32At(bytes, start + 12);
+	const scale = DECIMAL_EXPONENT_BIAS - ((top >>> 17) & 0x3fff);
+	const coefficient = int64At(bytes, start);
+	const isShort =
+		(top & 0x1ffff) === 0 &&
+		int32At(bytes, start + 8) === 0 &&
+		coefficient >= 0 &&
+		Number.isSafeInteger(coefficient);
+	if (!isShort || scale < 0 || scale > 6) {
+		return new Decimal128(bytes.subarray(start, start + 16)).toString();
+	}
+	const digits = String(coefficient).padStart(scale + 1, '0');
+	const text = scale === 0 ? digits : `${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+	return top < 0 ? `-${text}` : text;
+}
+
+/** A double's text, which never looks like an integer's. */
+export function doubleText(value: number): string {
+	if (Object.is(value, -0)) return '-0.0';
+	return Number.isInteger(value) && Math.abs(value) < 1e21 ? `${value}.0` : String(value);
+}
