@@ -1,0 +1,81 @@
+import { namespaceText } from './collectionFacts';
+import { keyText } from './documentKey';
+import type { PreparedWrite } from './prepare';
+
+/** Writes that one command can carry. */
+export interface Batch {
+	/** The batches of one lane are sent one after the other. */
+	lane: number;
+	writes: PreparedWrite[];
+	bytes: number;
+	/** Filled only where order goes by key. */
+	keys: Set<string>;
+}
+
+/** Well inside one command, and small enough to serialise without a long pause. */
+export const MAX_BATCH_BYTES = 4 * 1024 * 1024;
+const MAX_BATCH_WRITES = 20_000;
+const MAX_OPEN_BYTES = 4 * MAX_BATCH_BYTES;
+/** A comment that differs for every item must not leave a batch open for each. */
+const MAX_OPEN_KINDS = 8;
+
+function hashOf(text: string): number {
+	let hash = 0;
+	for (let at = 0; at < text.length; at++) hash = (Math.imul(hash, 31) + text.charCodeAt(at)) | 0;
+	return Math.imul(hash, 0x9e3779b1) >>> 16;
+}
+
+function sharesCommand(a: PreparedWrite, b: PreparedWrite): boolean {
+	return a.statement.kind === b.statement.kind && a.settings.commandKey === b.settings.commandKey;
+}
+
+/**
+ * Gathers writes into batches. Ordered, each collection's writes keep their order. Unordered, each
+ * key's writes do: a key always takes the same lane, and is in one open batch at a time.
+ */
+export class Batcher {
+	private readonly open = new Map<string, Batch[]>();
+	private openBytes = 0;
+
+	constructor(
+		private readonly isOrdered: boolean,
+		private readonly laneCount: number,
+	) {}
+
+	/** Returns the batches that are ready to send, in the order to send them. */
+	add(write: PreparedWrite): Batch[] {
+		const key = this.isOrdered || write.hasCollation ? undefined : keyText(write.statement.key);
+		const lane = key === undefined ? 0 : hashOf(key) % this.laneCount;
+		const place = `${lane}/${namespaceText(write)}`;
+		const ready: Batch[] = [];
+		const staying: Batch[] = [];
+		let batch: Batch | undefined;
+		for (const other of this.open.get(place) ?? []) {
+			if (sharesCommand(other.writes[0], write)) {
+				if (other.bytes + write.bytes <= MAX_BATCH_BYTES) batch = other;
+				else ready.push(other);
+			} else if (key === undefined || other.keys.has(key) || staying.length >= MAX_OPEN_KINDS)
+				ready.push(other);
+			else staying.push(other);
+		}
+
+		batch ??= { lane, writes: [], bytes: 0, keys: new Set() };
+		batch.writes.push(write);
+		batch.bytes += write.bytes;
+		if (key !== undefined) batch.keys.add(key);
+		const isFull = batch.writes.length >= Math.min(write.settings.maxBatchSize, MAX_BATCH_WRITES);
+		(isFull ? ready : staying).push(batch);
+		this.open.set(place, staying);
+
+		this.openBytes += write.bytes;
+		for (const { bytes } of ready) this.openBytes -= bytes;
+		return this.openBytes > MAX_OPEN_BYTES ? [...ready, ...this.drain()] : ready;
+	}
+
+	drain(): Batch[] {
+		const batches = [...this.open.values()].flat();
+		this.open.clear();
+		this.openBytes = 0;
+		return batches.sort((a, b) => a.writes[0].index - b.writes[0].index);
+	}
+}

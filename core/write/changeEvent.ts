@@ -1,0 +1,134 @@
+import type { Document } from 'mongodb';
+
+import { StreamsError } from '../errors';
+import { fieldOf, fieldsOf, isDocument } from '../values/documents';
+import { type DocumentKey, idKey } from './documentKey';
+import {
+	type Edit,
+	fitsOperators,
+	MAX_PIPELINE_PATH_LENGTH,
+	toOperators,
+	toPipeline,
+} from './patch';
+import {
+	deleteStatement,
+	keyOnlyUpdate,
+	replaceStatement,
+	type Statement,
+	updateStatement,
+} from './statement';
+
+/** The parts of a change event that matter here, still as the item's JSON. */
+export interface ChangeEvent {
+	_id?: { _data?: unknown };
+	operationType: string;
+	ns?: { db?: unknown; coll?: unknown };
+	documentKey?: unknown;
+	fullDocument?: unknown;
+	updateDescription?: {
+		updatedFields?: unknown;
+		removedFields?: unknown;
+		truncatedArrays?: unknown;
+		disambiguatedPaths?: unknown;
+	};
+}
+
+type Convert = (json: unknown) => Document;
+
+const DOCUMENT_EVENTS = ['insert', 'replace', 'update', 'delete'];
+
+function incomplete(what: string): StreamsError {
+	return new StreamsError(
+		'INVALID_VALUE',
+		`The item is not a whole change event: ${what}`,
+		"Pass the trigger's events on unchanged, and do not have it output the document only. To write plain documents, use the operation 'Replace'.",
+	);
+}
+
+export function readChangeEvent(json: unknown): ChangeEvent {
+	if (isDocument(json) && typeof fieldOf(json, 'operationType') === 'string') {
+		return json as ChangeEvent;
+	}
+	throw incomplete('it has no "operationType"');
+}
+
+export const changesDocument = (event: ChangeEvent): boolean =>
+	DOCUMENT_EVENTS.includes(event.operationType);
+
+function readEventKey(event: ChangeEvent, convert: Convert, isSharded: boolean): DocumentKey {
+	const documentKey = isDocument(event.documentKey) ? convert(event.documentKey) : {};
+	const id = fieldOf(documentKey, '_id');
+	if (id === undefined) throw incomplete('it has no "documentKey._id"');
+	if (!isSharded) return idKey(id);
+	// A sharded collection takes an upsert only with its shard key.
+	const others = fieldsOf(documentKey).filter(([path]) => path !== '_id');
+	const paths = ['_id', ...others.map(([path]) => path)];
+	if (paths.some((path) => path.startsWith('$'))) throw incomplete('its "documentKey" is damaged');
+	return { paths, values: [id, ...others.map(([, value]) => value)] };
+}
+
+function listOf(value: unknown, name: string): unknown[] {
+	if (value === undefined || value === null) return [];
+	if (Array.isArray(value)) return value;
+	throw incomplete(`"${name}" is not a list`);
+}
+
+function readEdits(
+	description: NonNullable<ChangeEvent['updateDescription']>,
+	convert: Convert,
+): Edit[] {
+	const { updatedFields, removedFields, truncatedArrays, disambiguatedPaths } = description;
+	const pathOf = (name: unknown): string[] => {
+		if (typeof name !== 'string') throw incomplete('a path in "updateDescription" is not text');
+		const exact = isDocument(disambiguatedPaths) ? fieldOf(disambiguatedPaths, name) : undefined;
+		return Array.isArray(exact) ? exact.map(String) : name.split('.');
+	};
+	const truncations = listOf(truncatedArrays, 'truncatedArrays').map((entry): Edit => {
+		const { field, newSize } = (entry ?? {}) as { field?: unknown; newSize?: unknown };
+		if (typeof newSize !== 'number' || !Number.isInteger(newSize) || newSize < 0) {
+			throw incomplete('a truncated array has no "newSize"');
+		}
+		return { kind: 'truncate', path: pathOf(field), size: newSize };
+	});
+	const removals = listOf(removedFields, 'removedFields').map((name): Edit => ({
+		kind: 'remove',
+		path: pathOf(name),
+	}));
+	const sets = fieldsOf(convert(updatedFields ?? {})).map(([name, value]): Edit => ({
+		kind: 'set',
+		path: pathOf(name),
+		value,
+	}));
+	return [...truncations, ...removals, ...sets];
+}
+
+function deltaStatement(key: DocumentKey, edits: Edit[]): Statement {
+	const [id] = key.values;
+	if (edits.length === 0) return updateStatement(key, keyOnlyUpdate(key), false, id);
+	// In a replay the target is ahead of the event, and $set would refuse a path through a field
+	// that has since become a scalar. The later event that made it so follows, and mends it.
+	const depth = edits.reduce((deepest, { path }) => Math.max(deepest, path.length), 0);
+	const usesOperators =
+		(depth === 1 || depth > MAX_PIPELINE_PATH_LENGTH) && edits.every(fitsOperators);
+	return updateStatement(key, usesOperators ? toOperators(edits) : toPipeline(edits), false, id);
+}
+
+/** Undefined for an update of a document that is gone by now: its delete event follows. */
+export function eventStatement(
+	event: ChangeEvent,
+	convert: Convert,
+	isSharded: boolean,
+): Statement | undefined {
+	const { operationType, fullDocument, updateDescription } = event;
+	const key = readEventKey(event, convert, isSharded);
+	const [id] = key.values;
+	if (operationType === 'delete') return deleteStatement(key, id);
+	if (isDocument(fullDocument))
+		return { ...replaceStatement(key, convert(fullDocument), true), id };
+	if (operationType !== 'update') throw incomplete('it has no "fullDocument"');
+	if (isDocument(updateDescription)) {
+		return deltaStatement(key, readEdits(updateDescription as object, convert));
+	}
+	if (fullDocument === null) return undefined;
+	throw incomplete('it has neither "fullDocument" nor "updateDescription"');
+}

@@ -1,0 +1,179 @@
+import type { ClientSession } from 'mongodb';
+
+import { explainError } from '../connection/explainError';
+import { StreamsError } from '../errors';
+import { type Batch, Batcher } from './batcher';
+import { Command, skippedDuplicate } from './command';
+import { findDuplicates } from './duplicates';
+import { isFault, isWritten, type ItemOutcome } from './outcome';
+import { Pacer } from './pacer';
+import type { PreparedItem, PreparedWrite } from './prepare';
+import type { WriteContext } from './request';
+
+const MAX_LANES = 3;
+
+/** The server has aborted the transaction. Run it again without the items in `outcomes`. */
+export class ItemRefusedInTransaction extends Error {
+	constructor(readonly outcomes: Map<number, ItemOutcome>) {
+		super('An item was refused inside a transaction');
+	}
+}
+
+export interface Dispatched {
+	/** By item index. Items that were not tried are absent. */
+	outcomes: Map<number, ItemOutcome>;
+	/** Why the rest was not tried. */
+	stopReason?: StreamsError;
+}
+
+const stoppedAt = (index: number): StreamsError =>
+	new StreamsError(
+		'WRITE_REFUSED',
+		`The item was not tried, because the write stopped at item ${index}`,
+		"Correct that item and send this one again. With 'Ordered' off, one item does not stop the others.",
+	);
+
+const cancelled = (): StreamsError =>
+	new StreamsError(
+		'CANCELLED',
+		'The item was not tried, because the execution was cancelled',
+		'Send it again.',
+	);
+
+/** Keeps one command in flight on each lane, and serialises the next one meanwhile. */
+class Dispatcher implements Dispatched {
+	readonly outcomes = new Map<number, ItemOutcome>();
+	stopReason?: StreamsError;
+	private thrown?: { error: unknown };
+	private readonly lanes: Promise<void>[] = [];
+	private readonly pacer = new Pacer();
+
+	constructor(
+		private readonly context: WriteContext,
+		private readonly session?: ClientSession,
+	) {}
+
+	async run(items: Iterable<PreparedItem> | AsyncIterable<PreparedItem>): Promise<void> {
+		const { settings, itemCount } = this.context;
+		const lanes = Math.min(MAX_LANES, Math.ceil(itemCount / settings.maxBatchSize));
+		const batcher = new Batcher(settings.ordered, this.session ? 1 : lanes);
+		let stopAfterOpenBatches: StreamsError | undefined;
+		try {
+			for await (const item of items) {
+				if (this.isStopped()) break;
+				if ('outcome' in item) {
+					this.outcomes.set(item.index, item.outcome);
+					if (settings.ordered && isFault(item.outcome)) {
+						stopAfterOpenBatches = stoppedAt(item.index);
+						break;
+					}
+				} else for (const batch of batcher.add(item)) await this.launch(batch);
+				if (this.pacer.isDue()) await this.pacer.pause();
+			}
+			for (const batch of batcher.drain()) await this.launch(batch);
+		} catch (error) {
+			this.abandon(error);
+		}
+		await Promise.all(this.lanes);
+		this.stopReason ??= stopAfterOpenBatches;
+		if (this.thrown && this.session) throw this.thrown.error;
+	}
+
+	private isStopped(): boolean {
+		if (this.context.signal?.aborted) this.stopReason ??= cancelled();
+		return this.stopReason !== undefined;
+	}
+
+	private abandon(error: unknown): void {
+		this.thrown ??= { error };
+		this.stopReason ??= explainError(error, this.context.connection.secrets);
+	}
+
+	private async launch(batch: Batch): Promise<void> {
+		if (this.isStopped()) return;
+		const first = await this.commandFor(batch, batch.writes);
+		await this.lanes[batch.lane];
+		this.lanes[batch.lane] = this.send(batch, first).catch((error: unknown) => this.abandon(error));
+		// The driver needs a turn of the event loop to put the command on the wire.
+		await this.pacer.pause();
+	}
+
+	private commandFor(batch: Batch, writes: readonly PreparedWrite[]): Promise<Command> {
+		const { settings, server } = this.context;
+		// A mongod applies an unordered command in sequence too. A mongos need not.
+		const mayReorderKey = server.topology === 'sharded' && batch.keys.size < batch.writes.length;
+		const isOrdered = settings.ordered || mayReorderKey || this.session !== undefined;
+		return new Command(this.context, writes[0], isOrdered, this.session).fill(writes, this.pacer);
+	}
+
+	private async send(batch: Batch, first: Command): Promise<void> {
+		let pending = batch.writes;
+		let ready: Command | undefined = first;
+		let window = pending.length;
+		let mayHoldDuplicates =
+			pending.length > 1 && pending.some(({ settings }) => settings.ignoreDuplicatesOnInsert);
+		while (pending.length > 0 && !this.isStopped()) {
+			// A duplicate would abort a transaction, so there it pays to look before the first try.
+			if (mayHoldDuplicates && (this.session || !ready)) {
+				mayHoldDuplicates = false;
+				pending = await this.withoutDuplicates(first, pending);
+				window = pending.length;
+				ready = undefined;
+				continue;
+			}
+			const command: Command = ready ?? (await this.commandFor(batch, pending.slice(0, window)));
+			const outcomes = await command.send();
+			this.record(pending, outcomes, command);
+			pending = pending.slice(outcomes.length);
+			// What follows a refusal is serialised again, so do not send far past the likely next one.
+			window = 2 * outcomes.length;
+			ready = undefined;
+		}
+	}
+
+	private async withoutDuplicates(
+		command: Command,
+		writes: PreparedWrite[],
+	): Promise<PreparedWrite[]> {
+		try {
+			const duplicates = await findDuplicates(command.collection, writes, command.lookup);
+			for (const write of duplicates) this.outcomes.set(write.index, skippedDuplicate(write));
+			return writes.filter((write) => !duplicates.has(write));
+		} catch (error) {
+			if (this.session) throw error;
+			// Only a short cut: the inserts themselves will tell.
+			return writes;
+		}
+	}
+
+	private record(
+		writes: readonly PreparedWrite[],
+		outcomes: ItemOutcome[],
+		command: Command,
+	): void {
+		for (const [position, outcome] of outcomes.entries()) {
+			const { index } = writes[position];
+			if (this.session && !isWritten(outcome) && outcome.status !== 'unmatched') {
+				throw new ItemRefusedInTransaction(new Map([[index, outcome]]));
+			}
+			this.outcomes.set(index, outcome);
+			if (!isFault(outcome)) continue;
+			if (command.foundNoServer) this.stopReason ??= command.foundNoServer;
+			else if (this.context.settings.ordered) this.stopReason ??= stoppedAt(index);
+		}
+	}
+}
+
+/**
+ * Writes prepared items in batches. With a session, which must be in a transaction, commands go
+ * one at a time, and the driver's errors and `ItemRefusedInTransaction` are thrown.
+ */
+export async function writePrepared(
+	context: WriteContext,
+	items: Iterable<PreparedItem> | AsyncIterable<PreparedItem>,
+	session?: ClientSession,
+): Promise<Dispatched> {
+	const dispatcher = new Dispatcher(context, session);
+	await dispatcher.run(items);
+	return { outcomes: dispatcher.outcomes, stopReason: dispatcher.stopReason };
+}

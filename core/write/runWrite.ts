@@ -1,0 +1,76 @@
+import { acquireClient, type ClientLease } from '../connection/clientPool';
+import { explainError } from '../connection/explainError';
+import { overriddenUriWarnings } from '../options/resolveOptions';
+import { writeComplete } from './complete';
+import { writePrepared } from './dispatch';
+import { allOutcomes, isFault, type ItemOutcome, type WriteReport } from './outcome';
+import { Pacer } from './pacer';
+import { outcomeWarnings } from './report';
+import type { WriteContext, WriteRequest } from './request';
+import { remainingItems } from './retry';
+import { setupWarnings } from './traps';
+import { writeOptions } from './writeOptions';
+import type { WriteSettings } from './writeSettings';
+
+type Writer = (context: WriteContext) => Promise<ItemOutcome[]>;
+
+export async function writeItems(context: WriteContext): Promise<ItemOutcome[]> {
+	const { outcomes, stopReason } = await writePrepared(context, remainingItems(context));
+	return allOutcomes(context.itemCount, outcomes, stopReason);
+}
+
+function chooseWriter({ settings }: WriteContext): Writer {
+	return settings.outputMode === 'complete' ? writeComplete : writeItems;
+}
+
+/** One item's broken expression must not take the others with it. */
+async function firstSettings(request: WriteRequest): Promise<WriteSettings> {
+	const pacer = new Pacer();
+	for (let index = 0; index < request.itemCount; index++) {
+		try {
+			return request.settingsAt(index);
+		} catch {
+			if (pacer.isDue()) await pacer.pause();
+		}
+	}
+	return request.settingsAt(0);
+}
+
+/** What an earlier attempt did, or may have done, stays true when this one does not get there. */
+function withEarlier(outcomes: ItemOutcome[], earlier?: readonly ItemOutcome[]): ItemOutcome[] {
+	if (!earlier) return outcomes;
+	return outcomes.map((outcome, index) => {
+		const before = earlier[index];
+		const stands = !isFault(before) || before.status === 'unknown';
+		return stands && isFault(outcome) ? before : outcome;
+	});
+}
+
+/** The entry point for every host. It does not throw: whatever goes wrong is an item's outcome. */
+export async function runWrite(request: WriteRequest): Promise<WriteReport> {
+	const { connection, itemCount, signal } = request;
+	if (itemCount === 0) return { outcomes: [], warnings: [] };
+	const warnings = new Set<string>();
+	let settings: WriteSettings | undefined;
+	let lease: ClientLease | undefined;
+	let outcomes: ItemOutcome[];
+	try {
+		settings = await firstSettings(request);
+		lease = await acquireClient(connection, settings.mongoClientFactory, signal);
+		const context = { ...request, client: lease.client, server: lease.facts, settings, warnings };
+		const { operation, idFieldList } = writeOptions;
+		const overridden = overriddenUriWarnings(
+			{ operation, idFieldList },
+			settings.given,
+			connection.properties,
+		);
+		for (const warning of [...overridden, ...setupWarnings(context)]) warnings.add(warning);
+		outcomes = await chooseWriter(context)(context);
+	} catch (error) {
+		outcomes = allOutcomes(itemCount, new Map(), explainError(error, connection.secrets));
+	} finally {
+		lease?.release();
+	}
+	outcomes = withEarlier(outcomes, request.earlierOutcomes);
+	return { outcomes, warnings: [...warnings, ...outcomeWarnings(outcomes)], settings };
+}

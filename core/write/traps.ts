@@ -1,0 +1,69 @@
+import { StreamsError } from '../errors';
+import { FieldTypeTree } from '../values/fieldTypeTree';
+import type { ChangeEvent } from './changeEvent';
+import { type Namespace, namespaceText } from './collectionFacts';
+import type { WriteContext } from './request';
+import type { Target } from './target';
+
+function untypedKeyWarning({ origin, settings }: WriteContext): string | undefined {
+	const { operation, idPaths, fieldTypes } = settings;
+	if (!origin || origin.typesKept || operation === 'insert' || operation === 'rollup')
+		return undefined;
+	const declared = FieldTypeTree.of(fieldTypes);
+	if (idPaths.every((path) => declared?.field(path)?.type)) return undefined;
+	return "The trigger does not output Extended JSON, so an ObjectId or a date in an ID field arrives as text. Text matches no stored ObjectId, and an upsert then adds a twin. Turn on Extended JSON in the trigger's options, or declare the field under 'Field Types'.";
+}
+
+/** Set-ups that run without complaint and do something else than their author expects. */
+export function setupWarnings(context: WriteContext): string[] {
+	const { origin, settings, continuesOnFailure } = context;
+	return [
+		untypedKeyWarning(context),
+		origin &&
+			continuesOnFailure &&
+			"This node continues after failed items, so the trigger takes their events as handled and will not deliver them again. Set 'On Error' to stop the workflow, or store the failed items yourself.",
+		origin &&
+			settings.outputMode === 'complete' &&
+			"The output mode 'Complete' replaces the whole collection with each execution's items, but the trigger delivers only the latest changes. Use 'Append' or 'Update', unless the nodes in between produce the whole result.",
+	].filter((warning) => typeof warning === 'string');
+}
+
+export function feedbackWarning(
+	{ origin, server }: WriteContext,
+	target: Namespace,
+): string | undefined {
+	const isWatched =
+		origin?.deploymentId === server.deploymentId &&
+		origin.database === target.database &&
+		(origin.collections === 'all' || origin.collections.includes(target.collection));
+	if (!isWatched) return undefined;
+	return `This workflow's trigger watches ${namespaceText(target)}, so each write there can start the workflow again, without end. Write to another collection or database, or filter these changes out in the trigger.`;
+}
+
+export function skippedEventWarning({ operationType }: ChangeEvent): string {
+	return `Events of type "${operationType.slice(0, 40)}" were skipped: only changes to documents are applied. Make that change to the target yourself if it should follow.`;
+}
+
+export function refuseOwnSource(context: WriteContext, event: ChangeEvent, target: Target): void {
+	if (event.ns?.db !== target.database || event.ns.coll !== target.collection) return;
+	const { origin, server } = context;
+	const name = namespaceText(target);
+	// With no trigger to ask, the resume token tells: it holds the source collection's UUID.
+	const token = typeof event._id?._data === 'string' ? event._id._data.toLowerCase() : undefined;
+	const uuid = target.facts.uuid;
+	const isSource = origin
+		? origin.deploymentId === server.deploymentId
+		: uuid !== undefined && token?.includes(uuid);
+	if (isSource) {
+		throw new StreamsError(
+			'INVALID_OPTION',
+			`These change events come from ${name} itself, and applying them there would undo newer changes`,
+			"Choose another 'Database' or 'Collection', or a credential for another server.",
+		);
+	}
+	if (isSource === undefined) {
+		context.warnings.add(
+			`The events name ${name} as their source and are applied to a collection of that name. Make sure that it is on another server.`,
+		);
+	}
+}
