@@ -1,8 +1,7 @@
-import { StreamsError } from '../errors';
 import { Converter } from './converter';
 import { checkTextLength, readLiteral } from './literalSyntax';
 import { DEFAULT_VALUE_OPTIONS } from './toBson';
-import { explainFault, formatPath, ValueFault } from './valueFault';
+import { explainFault, explainOptionFault, ValueFault } from './valueFault';
 
 /** One JSON, Extended JSON or shell value as BSON values. Throws INVALID_VALUE. */
 export function parseLiteral(text: string): unknown {
@@ -54,8 +53,6 @@ export function parsePasted(value: unknown, label: string): unknown {
 		const json = typeof value === 'string' ? readPasted(value) : value;
 		return new Converter(DEFAULT_VALUE_OPTIONS).convert(json);
 	} catch (error) {
-		if (!(error instanceof ValueFault)) throw error;
-		const place = error.path.length > 0 ? ` at ${formatPath(error.path)}` : '';
-		throw new StreamsError('INVALID_OPTION', `'${label}'${place} ${error.message}`, error.remedy);
+		throw explainOptionFault(error, label);
 	}
 }

@@ -48,7 +48,7 @@ export function show(value: unknown): string {
 	return Array.isArray(value) ? 'a list' : 'an object';
 }
 
-export function formatPath(path: readonly (string | number)[]): string {
+function formatPath(path: readonly (string | number)[]): string {
 	const steps = path.map((step, index) => {
 		if (typeof step === 'number') return `[${step}]`;
 		return index === 0 ? step : `.${step}`;
@@ -65,4 +65,11 @@ export function explainFault(
 	if (!(error instanceof ValueFault)) return error;
 	const name = error.path.length > 0 ? `Field ${JSON.stringify(formatPath(error.path))}` : subject;
 	return new StreamsError(code, `${name} ${error.message}`, error.remedy);
+}
+
+/** The same for a fault in the option called `label`. */
+export function explainOptionFault(error: unknown, label: string): unknown {
+	if (!(error instanceof ValueFault)) return error;
+	const place = error.path.length > 0 ? ` at ${JSON.stringify(formatPath(error.path))}` : '';
+	return new StreamsError('INVALID_OPTION', `'${label}'${place} ${error.message}`, error.remedy);
 }

@@ -1,0 +1,131 @@
+import { StreamsError } from '../errors';
+import { fieldNameAt } from '../values/fieldNames';
+import { MAX_TEXT_LENGTH } from '../values/limits';
+import { asBuffer, documentEnd, ElementType, valueEnd } from '../values/rawDocument';
+import { int64At } from '../values/rawScalars';
+import { formatSchema } from './formatSchema';
+import { applyHints } from './hints';
+import type { DataType, ScalarKind, Schema, StructType } from './schema';
+
+/** A subdocument with this many names among the samples holds data in its names. */
+const MAP_MINIMUM_NAMES = 250;
+
+/** Below this depth values pass as they are, which keeps the schema within what can be parsed. */
+const DEEPEST_INFERRED = 50;
+
+const SCALAR_KINDS = new Map<number, ScalarKind>([
+	[ElementType.string, 'string'],
+	[ElementType.boolean, 'boolean'],
+	[ElementType.date, 'timestamp'],
+	[ElementType.binary, 'binary'],
+	[ElementType.objectId, 'objectid'],
+]);
+
+/** From narrow to wide. */
+const NUMBER_KINDS = new Map<number, ScalarKind | 'decimal'>([
+	[ElementType.int32, 'int'],
+	[ElementType.int64, 'bigint'],
+	[ElementType.double, 'double'],
+	[ElementType.decimal, 'decimal'],
+]);
+
+/** Everything that the samples hold at one place. */
+class Sightings {
+	readonly types = new Set<number>();
+	readonly fields = new Map<string, Sightings>();
+	elements: Sightings | undefined;
+	hasLargeInteger = false;
+
+	field(name: string): Sightings {
+		let field = this.fields.get(name);
+		if (!field) this.fields.set(name, (field = new Sightings()));
+		return field;
+	}
+
+	see(bytes: Buffer, type: number, start: number): void {
+		if (type === ElementType.null || type === ElementType.undefined) return;
+		this.types.add(type);
+		if (type === ElementType.int64) {
+			this.hasLargeInteger ||= !Number.isSafeInteger(int64At(bytes, start));
+		}
+		if (type !== ElementType.document && type !== ElementType.array) return;
+		const last = documentEnd(bytes, start);
+		for (let at = start + 4; at < last;) {
+			const name = fieldNameAt(bytes, at + 1);
+			const place =
+				type === ElementType.array ? (this.elements ??= new Sightings()) : this.field(name.text);
+			const valueStart = at + name.byteLength + 2;
+			const end = valueEnd(bytes, bytes[at], valueStart, last);
+			place.see(bytes, bytes[at], valueStart);
+			at = end;
+		}
+	}
+
+	absorb(other: Sightings): this {
+		for (const type of other.types) this.types.add(type);
+		for (const [name, field] of other.fields) this.field(name).absorb(field);
+		if (other.elements) (this.elements ??= new Sightings()).absorb(other.elements);
+		this.hasLargeInteger ||= other.hasLargeInteger;
+		return this;
+	}
+}
+
+function structOf(seen: Sightings, keepsTypes: boolean, depth: number): StructType {
+	const fields = [...seen.fields].map(([name, field]) => {
+		// Filling in or reordering the parts of a compound id would make it another id.
+		const isCompoundId = keepsTypes && name === '_id' && field.types.has(ElementType.document);
+		const type: DataType = isCompoundId
+			? { kind: 'variant' }
+			: typeOf(field, keepsTypes, depth + 1);
+		return { name, type, nullable: true };
+	});
+	return { kind: 'struct', fields };
+}
+
+function typeOf(seen: Sightings | undefined, keepsTypes: boolean, depth: number): DataType {
+	// Nothing is known of a field that was always null, so it must not restrict later values.
+	if (!seen || seen.types.size === 0 || depth > DEEPEST_INFERRED) return { kind: 'variant' };
+
+	const numbers = [...NUMBER_KINDS].filter(([type]) => seen.types.has(type));
+	if (numbers.length === seen.types.size) {
+		const [, widest] = numbers[numbers.length - 1];
+		return { kind: widest === 'double' && seen.hasLargeInteger ? 'decimal' : widest };
+	}
+	if (seen.types.size > 1) return { kind: keepsTypes ? 'variant' : 'string' };
+
+	const [type] = seen.types;
+	if (type === ElementType.array) {
+		return { kind: 'array', element: typeOf(seen.elements, keepsTypes, depth + 1) };
+	}
+	if (type !== ElementType.document) return { kind: SCALAR_KINDS.get(type) ?? 'variant' };
+	if (seen.fields.size === 0) return { kind: 'variant' };
+	if (seen.fields.size < MAP_MINIMUM_NAMES) return structOf(seen, keepsTypes, depth);
+	const values = [...seen.fields.values()].reduce(
+		(all, field) => all.absorb(field),
+		new Sightings(),
+	);
+	return { kind: 'map', value: typeOf(values, keepsTypes, depth + 1) };
+}
+
+/**
+ * A schema that every sample fits, with the hints laid over it. With `outputExtendedJson`, a field
+ * of mixed types keeps them instead of becoming text.
+ */
+export function inferSchema(
+	samples: readonly Uint8Array[],
+	hints?: Schema,
+	outputExtendedJson = false,
+): Schema {
+	const seen = new Sightings();
+	for (const sample of samples) seen.see(asBuffer(sample), ElementType.document, 0);
+	const sampled = structOf(seen, outputExtendedJson, 0);
+	const schema = hints ? applyHints(sampled, hints) : sampled;
+	schema.fields.sort((left, right) => (left.name < right.name ? -1 : 1));
+	// The schema is stored as text, and has to be read again after a restart.
+	if (formatSchema(schema).length <= MAX_TEXT_LENGTH) return schema;
+	throw new StreamsError(
+		'INVALID_OPTION',
+		'The sampled documents have too many different fields to infer a schema',
+		'Declare the fields that the workflow needs, or use no schema.',
+	);
+}
