@@ -26,7 +26,7 @@ module.exports = {
 	projects: [
 		project('unit'),
 		project('integration', servers('startSharedMongo')),
-		project('e2e', servers('startSharedMongo')),
+		project('e2e', servers('offerSharedN8n')),
 	],
 	// Test files share one mongod, and a failpoint holds for the whole server.
 	maxWorkers: 1,

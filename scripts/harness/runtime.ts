@@ -66,10 +66,12 @@ function pinnedFile(spec: RuntimeSpec, file: string): string {
 
 async function lockKey(...specs: RuntimeSpec[]): Promise<string> {
 	const locks = await Promise.all(
-		specs.map((spec) => readFile(pinnedFile(spec, 'package-lock.json'))),
+		specs.map((spec) => readFile(pinnedFile(spec, 'package-lock.json'), 'utf8')),
 	);
 	const addons = specs.flatMap((spec) => spec.addons ?? []);
-	return contentKey(process.platform, process.arch, ...locks, ...addons);
+	// Other indentation or line ends are no reason to install again.
+	const pins = locks.map((lock) => JSON.stringify(JSON.parse(lock)));
+	return contentKey(process.platform, process.arch, ...pins, ...addons);
 }
 
 async function installLocked(

@@ -1,5 +1,6 @@
 /** jest's globalTeardown. */
 export default async function stopSharedServers(): Promise<void> {
+	await globalThis.stopSharedN8n?.();
 	await globalThis.sharedMongo?.stop();
-	globalThis.sharedMongo = undefined;
+	globalThis.stopSharedN8n = globalThis.sharedMongo = undefined;
 }
