@@ -12,6 +12,8 @@ export interface DateRule {
 	/** What a bare number counts. */
 	unit?: DateUnit;
 	dayFirst?: boolean;
+	/** The pattern looks like ISO but is not, so no other form is safe to accept beside it. */
+	isExclusive?: boolean;
 	read?(text: string): WallTime | undefined;
 }
 
@@ -53,7 +55,11 @@ function compile(format: string): DateRule {
 			const parser = DateTime.buildFormatParser(unpadded, LOCALE);
 			const hasOffset = /z/i.test(letters) || tokens.includes("'Z'");
 			readWith(parser, hasOffset, DateTime.utc(2001, 2, 3, LOCALE).toFormat(unpadded));
-			return { dayFirst: day < month, read: (text) => readWith(parser, hasOffset, text) };
+			return {
+				dayFirst: day < month,
+				isExclusive: year < day && day < month,
+				read: (text) => readWith(parser, hasOffset, text),
+			};
 		} catch {
 			// Luxon throws for tokens that contradict each other.
 		}

@@ -32,22 +32,24 @@ export function fieldOf(document: Document, name: string): unknown {
 	return Object.hasOwn(document, name) ? document[name] : undefined;
 }
 
+/** Behaves as a plain object, but lists even integer names in the order given. */
+export function orderedObject(fields: ReadonlyMap<string, unknown>): Record<string, unknown> {
+	const object = Object.fromEntries(fields);
+	const names = [...fields.keys()];
+	if (Object.keys(object).every((name, index) => name === names[index])) return object;
+	return new Proxy(object, {
+		ownKeys(target) {
+			const kept = names.filter((name) => Object.hasOwn(target, name));
+			return [...new Set([...kept, ...Reflect.ownKeys(target)])];
+		},
+	});
+}
+
 /**
- * A document that the driver writes with exactly these fields in this order. It behaves as a plain
- * object, unless it has a field `_bsontype`: the driver writes that only from a Map.
+ * A document that the driver writes with exactly these fields in this order. It is an object,
+ * unless it has a field `_bsontype`: the driver writes that only from a Map.
  */
 export function documentOf(fields: Iterable<readonly [string, unknown]>): Document {
 	const ordered = new Map(fields);
-	if (ordered.has('_bsontype')) return ordered;
-	const document: Document = Object.fromEntries(ordered);
-	const names = [...ordered.keys()];
-	if (Object.keys(document).every((name, index) => name === names[index])) return document;
-	return new Proxy(document, {
-		ownKeys: (target) => [
-			...new Set([
-				...names.filter((name) => Object.hasOwn(target, name)),
-				...Reflect.ownKeys(target),
-			]),
-		],
-	});
+	return ordered.has('_bsontype') ? ordered : orderedObject(ordered);
 }

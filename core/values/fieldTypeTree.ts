@@ -25,6 +25,8 @@ export class FieldTypeTree {
 		if (fieldTypes.length === 0) return undefined;
 		const root = new FieldTypeTree();
 		for (const { path, type } of fieldTypes) {
+			// "Price, net" is as likely to be one column as two.
+			if (!/[.[]/.test(path)) root.declare(path, type);
 			for (const listed of path.split(/(?<!\\),/)) {
 				if (listed.trim() !== '') root.declare(listed.replaceAll('\\,', ','), type);
 			}

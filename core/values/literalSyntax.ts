@@ -1,10 +1,10 @@
 import { type Options, type Token, tokenizer, tokTypes, type TokenType } from 'acorn';
 import { messageOf } from '../errors';
-import { setField } from './documents';
+import { orderedObject, setField } from './documents';
 import { mayBeReordered } from './fieldNames';
 import { MAX_DEPTH, MAX_TEXT_LENGTH } from './limits';
 import { asDouble, DECIMAL_TEXT, doubleOf, wholeNumberOf } from './numbers';
-import { SHELL_CONSTRUCTORS } from './shellConstructors';
+import { SHELL_CONSTRUCTORS, TAKES_DIGITS } from './shellConstructors';
 import { LimitFault, quote, tooDeep, ValueFault } from './valueFault';
 
 /** Data is held to what JSON and the shell print. What people type may have comments, or `.5`. */
@@ -165,13 +165,24 @@ class LiteralReader {
 		if (WORDS.has(word)) return WORDS.get(word);
 		const construct = SHELL_CONSTRUCTORS.get(word);
 		if (!construct) throw this.unexpected('a value', token);
-		const value = construct(this.eat(tokTypes.parenL) ? this.list(tokTypes.parenR, depth) : []);
+		const value = construct(this.eat(tokTypes.parenL) ? this.callArguments(word, depth) : []);
 		if (value !== undefined) return value;
 		throw this.fault(
-			`has ${word} without a fixed, exact value`,
+			`has ${word} without a fixed value`,
 			token.start,
 			'Give the value in quotes, as in ISODate("2025-03-01") or NumberDecimal("19.90").',
 		);
+	}
+
+	private callArguments(word: string, depth: number): unknown[] {
+		const { type, start } = this.token;
+		if (!TAKES_DIGITS.test(word) || type === tokTypes.string || type === tokTypes.parenR) {
+			return this.list(tokTypes.parenR, depth);
+		}
+		this.eat(tokTypes.plusMin);
+		const digits = this.text.slice(start, this.next().end);
+		this.expect(tokTypes.parenR, '")"');
+		return [digits];
 	}
 
 	private isClosed(close: TokenType): boolean {
@@ -213,7 +224,7 @@ class LiteralReader {
 			if (ordered) ordered.set(name, value);
 			else setField(object, name, value);
 		} while (!this.isClosed(tokTypes.braceR));
-		return ordered ?? object;
+		return ordered ? orderedObject(ordered) : object;
 	}
 }
 
@@ -221,7 +232,7 @@ function refuseComment(): never {
 	throw new SyntaxError('Comment');
 }
 
-/** Parses one value into input for the converter: JSON with wrappers, exact numbers and Maps. */
+/** Parses one value into input for the converter: JSON with wrappers and exact numbers. */
 export function readLiteral(text: string, dialect: Dialect): unknown {
 	checkTextLength(text);
 	return new LiteralReader(text, dialect).whole();

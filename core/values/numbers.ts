@@ -55,7 +55,7 @@ export function doubleOf(text: string): number | undefined {
 
 /** The library throws rather than rounds. */
 export function decimalOf(text: string): Decimal128 | undefined {
-	if (!DECIMAL_TEXT.test(text) && !NON_FINITE_TEXT.test(text)) return undefined;
+	if (!DECIMAL_TEXT.test(text) && !/^[+-]?(?:nan|inf|infinity)$/i.test(text)) return undefined;
 	try {
 		return Decimal128.fromString(text);
 	} catch {

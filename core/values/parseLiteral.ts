@@ -23,12 +23,17 @@ const TYPOGRAPHY = new RegExp(
 	'g',
 );
 
+function enclose(content: string | undefined, mark: string): string {
+	const escaped = content?.replace(/\\.|["']/g, (part) => (part === mark ? `\\${mark}` : part));
+	return `${mark}${escaped}${mark}`;
+}
+
 /** Undoes a word processor's changes to the syntax. Inside straight quotes they are content. */
 function straighten(text: string): string {
 	return text.replace(TYPOGRAPHY, (match: string, ...rest: unknown[]) => {
 		const found = rest.at(-1) as Record<string, string | undefined>;
-		if (found.doubleEnd) return `"${found.double}"`;
-		if (found.singleEnd) return `'${found.single}'`;
+		if (found.doubleEnd) return enclose(found.double, '"');
+		if (found.singleEnd) return enclose(found.single, "'");
 		if (found.minus) return '-';
 		return found.invisible ? ' ' : match;
 	});
@@ -38,6 +43,12 @@ function readPasted(text: string): unknown {
 	checkTextLength(text);
 	if (/^\s*db\s*[.[]/.test(text)) {
 		throw new ValueFault('holds a shell command', 'Keep only what is between its parentheses.');
+	}
+	if (text.startsWith('[object Object]')) {
+		throw new ValueFault(
+			'holds an object that was turned into text',
+			'Let the expression fill the whole field, with no text or space around it.',
+		);
 	}
 	return readLiteral(straighten(text), 'typed');
 }

@@ -87,8 +87,10 @@ function readCount(count: number, { unit }: DateRule): WallTime {
 }
 
 function readText(text: string, rule: DateRule): WallTime | undefined {
-	const stated = rule.read?.(text) ?? isoWallTime(text);
-	if (stated) return stated;
+	const stated = rule.read?.(text);
+	if (stated || rule.isExclusive) return stated;
+	const iso = isoWallTime(text);
+	if (iso) return iso;
 	if (/^-?\d+(?:\.\d+)?$/.test(text)) return readCount(Number(text), rule);
 	const spaced = text.replace(/\s+/g, ' ');
 	return readYearFirst(spaced) ?? readYearLast(spaced, rule) ?? readMonthNamed(spaced);

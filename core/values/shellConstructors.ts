@@ -1,19 +1,10 @@
-import { Double } from 'mongodb';
 import { isPlainObject } from './documents';
 
 /** Gives the Extended JSON that a call stands for, or undefined if its arguments do not fit. */
 type Constructor = (args: unknown[]) => unknown;
 
-const numberOf = (value: unknown): unknown => (value instanceof Double ? value.value : value);
-
-/** A fraction has been through a double by now, which keeps 15 digits for certain. */
-function digitsOf(argument: unknown): string | undefined {
-	const value = numberOf(argument);
-	if (typeof value === 'string' || typeof value === 'bigint') return String(value);
-	if (typeof value !== 'number') return undefined;
-	const isExact = Number.isSafeInteger(value) || Object.is(Number(value.toPrecision(15)), value);
-	return isExact ? String(value) : undefined;
-}
+/** These take a bare number as the text of its digits, so that it never passes through a double. */
+export const TAKES_DIGITS = /^(?:Number(?:Int|Long|Decimal)|Int32|Long|Decimal128|Double)$/;
 
 function wrapping(name: string, read = (value: unknown): unknown => value): Constructor {
 	return (args) => {
@@ -36,11 +27,13 @@ function hexToBase64(hex: string): string | undefined {
 }
 
 const objectId = wrapping('$oid');
-const int = wrapping('$numberInt', digitsOf);
-const long = wrapping('$numberLong', digitsOf);
-const decimal = wrapping('$numberDecimal', digitsOf);
+const int = wrapping('$numberInt');
+const long = wrapping('$numberLong');
+const decimal = wrapping('$numberDecimal');
 const date = wrapping('$date', (value) =>
-	typeof value === 'string' ? value : { $numberLong: digitsOf(value) },
+	typeof value === 'string'
+		? value
+		: { $numberLong: typeof value === 'number' ? String(value) : undefined },
 );
 
 const timestamp: Constructor = (args) => {
@@ -77,7 +70,7 @@ export const SHELL_CONSTRUCTORS: ReadonlyMap<string, Constructor> = new Map(
 		Long: long,
 		NumberDecimal: decimal,
 		Decimal128: decimal,
-		Double: wrapping('$numberDouble', (value) => String(numberOf(value))),
+		Double: wrapping('$numberDouble'),
 		UUID: wrapping('$uuid'),
 		BinData: binary((base64) => base64),
 		HexData: binary(hexToBase64),

@@ -1,3 +1,5 @@
+import { types } from 'node:util';
+import { DateTime } from 'luxon';
 import {
 	Binary,
 	BSON,
@@ -75,6 +77,10 @@ function dateOf(content: unknown): Date | undefined {
 	if (typeof content === 'string') {
 		const ms = content.length <= MAX_CELL_LENGTH ? isoInstant(content) : undefined;
 		return ms === undefined ? undefined : new Date(ms);
+	}
+	// An expression such as {"$date": $now} leaves a date object here.
+	if (types.isDate(content) || DateTime.isDateTime(content)) {
+		return Number.isNaN(content.valueOf()) ? undefined : new Date(content.valueOf());
 	}
 	// Old tools write bare milliseconds. A number that fits 32 bits could be seconds.
 	const isBare = Number.isSafeInteger(content) && Math.abs(Number(content)) >= 2 ** 32;
