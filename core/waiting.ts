@@ -21,10 +21,12 @@ export const TIMED_OUT = Symbol('timed out');
 export async function within<Value>(
 	ms: number,
 	work: Promise<Value>,
+	{ keepsProcessAlive = true } = {},
 ): Promise<Value | typeof TIMED_OUT> {
 	let timer: NodeJS.Timeout | undefined;
 	const timeout = new Promise<typeof TIMED_OUT>((resolve) => {
 		timer = setTimeout(resolve, ms, TIMED_OUT);
+		if (!keepsProcessAlive) timer.unref();
 	});
 	try {
 		return await Promise.race([work, timeout]);

@@ -3,6 +3,7 @@ export const ServerCode = {
 	unauthorized: 13,
 	authenticationFailed: 18,
 	noMatchingDocument: 47,
+	commandNotSupported: 115,
 	invalidResumeToken: 260,
 	changeStreamFatal: 280,
 	historyLost: 286,

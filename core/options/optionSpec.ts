@@ -15,6 +15,8 @@ interface Wording {
 	placeholder?: string;
 	/** The Spark or Sparkta property that this option stands for. It may be given in the URI. */
 	sourceName?: string;
+	/** What Spark has in this option's place, where that is not a property. */
+	sparkSetting?: string;
 }
 
 /** One option's wording, default and validation. Both hosts build their forms from it. */

@@ -39,8 +39,9 @@ export function optionProperty(
 	spec: OptionSpec<unknown>,
 	extras: Partial<INodeProperties> = {},
 ): INodeProperties {
-	const description = spec.sourceName
-		? `${spec.description.replace(/\.$/, '')}. In Spark: <code>${spec.sourceName}</code>.`
+	const inSpark = spec.sourceName ?? spec.sparkSetting;
+	const description = inSpark
+		? `${spec.description.replace(/\.$/, '')}. In Spark: <code>${inSpark}</code>.`
 		: spec.description;
 	return {
 		displayName: spec.label,

@@ -1,0 +1,64 @@
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+
+import { type Db, GridFSBucket, type ObjectId } from 'mongodb';
+
+import { bsonToJson } from '../../values/fromBson';
+import { keyOf } from '../position';
+import type { Run } from '../run';
+import { answered } from '../streamConnection';
+import type { ReadyEvent } from './readyEvent';
+
+export const DEAD_LETTER_FORMAT_VERSION = 1;
+
+const MAX_INLINE_BYTES = 15 * 1024 * 1024;
+const MAX_REASON_LENGTH = 4_000;
+const MAJORITY = { writeConcern: { w: 'majority' } } as const;
+
+/** JSON text, which keeps every field name and cannot be mistaken for an operator. */
+interface Content {
+	/** What the workflow was given. */
+	item: string;
+	/** The change event as Extended JSON. */
+	event: string;
+}
+
+async function storeAsFile(
+	db: Db,
+	bucketName: string,
+	name: string,
+	content: Content,
+): Promise<ObjectId> {
+	const upload = new GridFSBucket(db, { bucketName, ...MAJORITY }).openUploadStream(name);
+	await pipeline(Readable.from([Buffer.from(JSON.stringify(content))]), upload);
+	return upload.id;
+}
+
+/** Storing one event again replaces its letter. */
+export async function storeDeadLetter(
+	{ connection, host, progress, settings, shape }: Run,
+	{ bytes, position }: ReadyEvent,
+	reason: string,
+	attempts: number,
+): Promise<void> {
+	const db = (await connection.get()).client.db(settings.database);
+	const name = settings.deadLetterCollection;
+	const _id = `${progress.checkpoint.streamId}/${keyOf(position)}`;
+	const content: Content = {
+		item: JSON.stringify(shape.itemOf(bytes)),
+		event: JSON.stringify(bsonToJson(bytes, true)),
+	};
+	const fits =
+		Buffer.byteLength(content.item) + Buffer.byteLength(content.event) < MAX_INLINE_BYTES;
+	const letter = {
+		formatVersion: DEAD_LETTER_FORMAT_VERSION,
+		trigger: host.checkpointKey,
+		failedAt: new Date(),
+		reason: connection.withoutSecrets(reason).slice(0, MAX_REASON_LENGTH),
+		attempts,
+		...(fits ? content : { fileId: await storeAsFile(db, name, _id, content) }),
+	};
+	await answered(
+		db.collection<{ _id: string }>(name).replaceOne({ _id }, letter, { upsert: true, ...MAJORITY }),
+	);
+}

@@ -1,0 +1,62 @@
+import { untilAborted } from '../../waiting';
+import type { Position } from '../position';
+import type { StreamSettings } from '../settings/streamSettings';
+import { MAX_BATCH_BYTES } from './cutBatch';
+import type { ReadyEvent } from './readyEvent';
+
+/** The events between reader and dispatcher: about one round of batches, so memory stays flat. */
+export class EventBuffer {
+	readonly events: ReadyEvent[] = [];
+	/** Nothing more will come. */
+	isClosed = false;
+	private bytes = 0;
+	private isCaughtUp = true;
+	private waiters: (() => void)[] = [];
+
+	constructor(
+		private readonly settings: StreamSettings,
+		/** How far the reader has come, which may be past the last event. */
+		public end: Position,
+	) {}
+
+	get isFull(): boolean {
+		const { maxBatchSize, maxPartitionCount } = this.settings;
+		const maxBytes = MAX_BATCH_BYTES * Math.min(maxPartitionCount, 4);
+		return this.events.length >= maxBatchSize * maxPartitionCount || this.bytes >= maxBytes;
+	}
+
+	/** A backlog is left to fill whole batches; a lone event is not held back. */
+	get hasBatch(): boolean {
+		return this.events.length > 0 && (this.isFull || this.isCaughtUp || this.isClosed);
+	}
+
+	add(events: ReadyEvent[], end: Position, isCaughtUp: boolean): void {
+		for (const event of events) {
+			this.events.push(event);
+			this.bytes += event.bytes.length;
+		}
+		this.end = end;
+		this.isCaughtUp = isCaughtUp;
+		this.wake();
+	}
+
+	take(count: number): ReadyEvent[] {
+		const taken = this.events.splice(0, count);
+		for (const { bytes } of taken) this.bytes -= bytes.length;
+		this.wake();
+		return taken;
+	}
+
+	close(): void {
+		this.isClosed = true;
+		this.wake();
+	}
+
+	wake(): void {
+		for (const waiter of this.waiters.splice(0)) waiter();
+	}
+
+	async nextChange(signal: AbortSignal): Promise<void> {
+		await untilAborted(new Promise<void>((resolve) => this.waiters.push(resolve)), signal);
+	}
+}

@@ -1,0 +1,89 @@
+import type { ClusterTime, Position } from '../position';
+import type { ReadContext } from '../read/page';
+import { readOnwards } from '../read/readEvents';
+import { findWatchedCollections } from '../read/watchedCollections';
+import { Recovery } from '../recovery';
+import { readContext, type Run } from '../run';
+import { answered } from '../streamConnection';
+import type { EventBuffer } from './eventBuffer';
+import { prepareEvents } from './eventPreparer';
+import type { ReadyEvent } from './readyEvent';
+
+const COPY_LOG_MS = 5_000;
+
+async function estimateDocuments(context: ReadContext): Promise<number> {
+	const db = context.server.client.db(context.settings.database);
+	let total = 0;
+	for (const name of (await findWatchedCollections(context)).existing) {
+		total += await answered(db.collection(name).estimatedDocumentCount());
+	}
+	return total;
+}
+
+/** Returns a function to call with each position that the reader reaches. */
+async function followCopy(
+	{ host }: Run,
+	context: ReadContext,
+	from: Position,
+): Promise<(at: Position) => void> {
+	let copied = from.kind === 'copy' ? Number(from.label) : undefined;
+	const total = copied === undefined ? 0 : await estimateDocuments(context);
+	let loggedAt = 0;
+	host.showStatus?.(
+		copied === undefined
+			? { state: 'watching', lagSeconds: 0 }
+			: { state: 'copying', copied, total },
+	);
+	return (at) => {
+		if (copied === undefined) return;
+		if (at.kind !== 'copy') {
+			host.log('info', `Read all ${copied} existing documents. Changes follow.`);
+			host.showStatus?.({ state: 'watching', lagSeconds: 0 });
+			copied = undefined;
+			return;
+		}
+		copied = Number(at.label);
+		host.showStatus?.({ state: 'copying', copied, total });
+		if (Date.now() - loggedAt < COPY_LOG_MS) return;
+		loggedAt = Date.now();
+		host.log('info', `Copying existing documents: read ${copied} of about ${total}.`);
+	};
+}
+
+/** Reads as fast as the buffer empties, through any fault that waiting can cure. */
+export async function fillBuffer(
+	run: Run,
+	buffer: EventBuffer,
+	until?: ClusterTime,
+): Promise<void> {
+	const { host, shape, signal } = run;
+	const recovery = new Recovery(host, run.connection, signal);
+	for (;;) {
+		try {
+			const context = await readContext(run, shape.stages);
+			const reach = await followCopy(run, context, buffer.end);
+			for await (const page of readOnwards(
+				context,
+				run.progress.checkpoint.streamFrom,
+				buffer.end,
+				until,
+			)) {
+				recovery.succeeded();
+				const ready: ReadyEvent[] = [];
+				try {
+					await prepareEvents(page, shape, host, ready);
+				} catch (error) {
+					buffer.add(ready, ready.at(-1)?.position ?? buffer.end, true);
+					throw error;
+				}
+				buffer.add(ready, page.end, page.isCaughtUp);
+				reach(page.end);
+				while (buffer.isFull) await buffer.nextChange(signal);
+			}
+			return;
+		} catch (error) {
+			buffer.add([], buffer.end, true);
+			await recovery.after(error);
+		}
+	}
+}

@@ -1,0 +1,45 @@
+import type { CheckpointStore } from '../checkpoint/store';
+import type { ConnectionTarget } from '../connection/connectionTarget';
+import type { StreamsError } from '../errors';
+import type { JsonObject } from '../values/json';
+import type { TriggerOrigin } from './triggerBatch';
+
+export interface Batch {
+	items: JsonObject[];
+	origin: TriggerOrigin;
+	/** How far the batch's last event is behind the server. Absent for copied documents. */
+	lagSeconds?: number;
+	/** Things the user should know, such as a collection that does not exist. */
+	warnings: string[];
+	/** The stored checkpoint as of this delivery, for a host that keeps a copy with each run. */
+	checkpoint: string;
+}
+
+export type BatchResult =
+	| { status: 'succeeded' }
+	| { status: 'failed'; reason: string }
+	/** Cancelled, crashed or never started: it says nothing about the events, so it is no attempt. */
+	| { status: 'interrupted'; reason: string; remedy?: string };
+
+export type StreamStatus =
+	| { state: 'watching'; lagSeconds: number }
+	| { state: 'copying'; copied: number; total: number }
+	| { state: 'retrying' | 'standby' | 'resting' | 'stopped' };
+
+/** What a stream needs of the program that runs it. */
+export interface StreamHost {
+	/** Stays the same when the node is renamed. */
+	checkpointKey: string;
+	/** The store behind `staticData`. */
+	ownStore: CheckpointStore;
+	/** The folder to use for one that the user named. Throws if the host forbids it. */
+	allowedDirectory(path: string): Promise<string>;
+	/** Called at each reconnect, so that a changed password takes effect. */
+	readConnection(): Promise<ConnectionTarget>;
+	/** The signal aborts when nobody waits for the result any more. */
+	deliver(batch: Batch, abandoned: AbortSignal): Promise<BatchResult>;
+	log(level: 'info' | 'warn', message: string): void;
+	/** For what the user must see without reading a log. */
+	report(error: StreamsError): void;
+	showStatus?(status: StreamStatus): void;
+}

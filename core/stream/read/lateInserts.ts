@@ -1,0 +1,54 @@
+import { bsonToJson } from '../../values/fromBson';
+import { type ClusterTime, isAfter, justAfter, startingAt, type StreamPosition } from '../position';
+import type { ReadContext } from './page';
+import { type ChangePage, readChanges } from './readChanges';
+
+/** Whether a reader has seen every event up to and including that time. */
+export function hasPassed({ end, events }: ChangePage, time: ClusterTime): boolean {
+	// One time can hold a whole transaction, so reaching it counts only once nothing more comes.
+	return !isAfter(justAfter(time), end) || (events.length === 0 && isAfter(end, startingAt(time)));
+}
+
+/**
+ * The documents inserted since the copy began. The stream will deliver those, so the copy leaves
+ * them out and each insert arrives once. After a restart they are read from the oplog again.
+ */
+export class LateInserts {
+	private readonly ids = new Map<string, Set<string>>();
+	private readonly pages: AsyncGenerator<ChangePage>;
+	private lastPage: ChangePage;
+
+	constructor(context: ReadContext, since: StreamPosition) {
+		const settings = {
+			...context.settings,
+			operationTypes: ['insert'],
+			lookupFullDocument: 'default',
+			lookupFullDocumentBeforeChange: 'default',
+		} satisfies ReadContext['settings'];
+		const shapingStages = [{ $project: { collection: '$ns.coll', id: '$documentKey._id' } }];
+		this.pages = readChanges({ ...context, settings, shapingStages }, since, 1);
+		this.lastPage = { events: [], end: since, isCaughtUp: true };
+	}
+
+	async readThrough(time: ClusterTime): Promise<void> {
+		while (!hasPassed(this.lastPage, time)) {
+			this.lastPage = (await this.pages.next()).value as ChangePage;
+			for (const { bytes } of this.lastPage.events) {
+				const { collection, id } = bsonToJson(bytes, true);
+				const ids = this.ids.get(String(collection)) ?? new Set();
+				this.ids.set(String(collection), ids.add(JSON.stringify(id)));
+			}
+		}
+	}
+
+	/** `copyId` is the BSON of a copied event's `_id`. */
+	has(collection: string, copyId: Uint8Array): boolean {
+		return (
+			this.ids.get(collection)?.has(JSON.stringify(bsonToJson(copyId, true).copiedId)) ?? false
+		);
+	}
+
+	async close(): Promise<void> {
+		await this.pages.return(undefined);
+	}
+}

@@ -1,0 +1,41 @@
+import type { Document } from 'mongodb';
+
+import type { Position } from '../position';
+import type { StreamSettings } from '../settings/streamSettings';
+import type { Server } from '../streamConnection';
+
+export interface RawEvent {
+	/** The change event as BSON. */
+	bytes: Uint8Array;
+	position: Position;
+}
+
+export interface Page {
+	events: RawEvent[];
+	/** Where reading goes on: at the last event, or past it. */
+	end: Position;
+	/** False if the server surely has more to give right now. */
+	isCaughtUp: boolean;
+	/** The server's clock, in seconds, when it answered. */
+	serverSeconds?: number;
+}
+
+export interface ReadContext {
+	server: Server;
+	settings: StreamSettings;
+	/** What the server does to each event: the user's stages, then our projection. */
+	shapingStages: Document[];
+	signal: AbortSignal;
+}
+
+/** Half the size of a reply. One that is smaller was most likely not cut off by that limit. */
+const ROOMY_REPLY_BYTES = 8 * 1024 * 1024;
+
+export function pageSize({ maxBatchSize, maxPartitionCount }: StreamSettings): number {
+	return Math.max(1000, maxBatchSize * maxPartitionCount);
+}
+
+export function isShortReply(documents: Uint8Array[], settings: StreamSettings): boolean {
+	const bytes = documents.reduce((sum, document) => sum + document.length, 0);
+	return documents.length < pageSize(settings) && bytes < ROOMY_REPLY_BYTES;
+}

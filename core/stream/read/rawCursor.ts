@@ -1,0 +1,109 @@
+import {
+	type AggregateOptions,
+	type AggregationCursor,
+	type ClientSession,
+	type Document,
+	type MongoClient,
+	Timestamp,
+} from 'mongodb';
+
+import { TIMED_OUT, untilAborted, within } from '../../waiting';
+import type { ClusterTime } from '../position';
+import { stalled } from '../streamConnection';
+
+export interface RawPage {
+	documents: Uint8Array[];
+	/** A change stream's token for the end of this reply. */
+	endToken?: Document;
+	serverTime?: ClusterTime;
+}
+
+export interface CursorRequest {
+	database: string;
+	/** Undefined for a stream on the whole database. */
+	collection?: string;
+	pipeline: Document[];
+	options: AggregateOptions;
+	/** The read must include every write up to this time. */
+	notBefore?: ClusterTime;
+}
+
+const SILENCE_MS = 20_000;
+const PROBE_MS = 10_000;
+const CLOSE_MS = 1_500;
+
+/**
+ * Hands over each reply of the server as undecoded documents. The driver's `watch()` decodes
+ * every event, hides their sizes, and resumes on its own from what was read, not what was handled.
+ */
+export class RawCursor {
+	private readonly session: ClientSession;
+	private readonly cursor: AggregationCursor<Uint8Array>;
+	private reading?: Promise<unknown>;
+
+	constructor(
+		private readonly client: MongoClient,
+		{ database, collection, pipeline, options, notBefore }: CursorRequest,
+	) {
+		this.session = client.startSession({ causalConsistency: notBefore !== undefined });
+		if (notBefore) this.session.advanceOperationTime(new Timestamp(notBefore));
+		const db = client.db(database);
+		this.cursor = (collection === undefined ? db : db.collection(collection)).aggregate(pipeline, {
+			...options,
+			session: this.session,
+			raw: true,
+			readPreference: 'primary',
+			readConcern: 'majority',
+		}) as AggregationCursor<Uint8Array>;
+	}
+
+	get isExhausted(): boolean {
+		return this.cursor.closed;
+	}
+
+	async read(signal: AbortSignal): Promise<RawPage> {
+		const reading = this.cursor.tryNext();
+		this.reading = reading;
+		let first = await within(SILENCE_MS, untilAborted(reading, signal));
+		while (first === TIMED_OUT) {
+			// A long scan is silent too, so ask the server whether it is still at work for us.
+			const isBusy = await within(PROBE_MS, untilAborted(this.isServerBusy(), signal));
+			first = await within(isBusy === true ? SILENCE_MS : 1_000, untilAborted(reading, signal));
+			if (first === TIMED_OUT && isBusy !== true) throw stalled();
+		}
+		// The driver offers this token only through `watch()`. Its version is pinned for that reason.
+		const { documents: reply } = this.cursor as unknown as {
+			documents?: { postBatchResumeToken?: Document | null };
+		};
+		return {
+			documents: first === null ? [] : [first, ...this.cursor.readBufferedDocuments()],
+			endToken: reply?.postBatchResumeToken ?? undefined,
+			serverTime: this.session.operationTime,
+		};
+	}
+
+	private async isServerBusy(): Promise<boolean> {
+		const ours = { 'lsid.id': this.session.id?.id, active: true };
+		const operations = await this.client
+			.db('admin')
+			.aggregate([{ $currentOp: { localOps: true } }, { $match: ours }])
+			.toArray()
+			.catch(() => []);
+		return operations.length > 0;
+	}
+
+	/** Returns within a short time in any state. */
+	async close(): Promise<void> {
+		const close = async (): Promise<void> => {
+			// Until the first reply there is no cursor id to kill.
+			if (this.cursor.id === undefined) await this.reading?.catch(() => undefined);
+			await this.cursor.close();
+			await this.reading?.catch(() => undefined);
+			await this.session.endSession();
+		};
+		await within(
+			CLOSE_MS,
+			close().catch(() => undefined),
+		);
+	}
+}

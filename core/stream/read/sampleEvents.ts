@@ -1,0 +1,63 @@
+import { type Document, Timestamp } from 'mongodb';
+
+import { stageName } from '../settings/userPipeline';
+import type { ReadContext } from './page';
+import { RawCursor } from './rawCursor';
+import { commentOf, serverTime } from './readChanges';
+import { asInsertEventStage } from './serverStages';
+import { findWatchedCollections } from './watchedCollections';
+
+const MAX_BYTES_PER_COLLECTION = 16 * 1024 * 1024;
+
+async function sampleCollection(
+	{ server, settings, signal }: ReadContext,
+	collection: string,
+	stages: Document[],
+	size: number,
+): Promise<Uint8Array[]> {
+	const time = new Timestamp(await serverTime(server.client));
+	const shape = [asInsertEventStage(settings.database, collection, time), ...stages];
+	const sample = { $sample: { size } };
+	// Sampling first needs no scan, but would leave a selective filter with too little.
+	const isFiltered = settings.stages.some((stage) => stages.includes(stage) && isFilter(stage));
+	const cursor = new RawCursor(server.client, {
+		database: settings.database,
+		collection,
+		pipeline: isFiltered ? [...shape, sample] : [sample, ...shape],
+		options: {
+			batchSize: size,
+			allowDiskUse: settings.aggregationAllowDiskUse,
+			...commentOf(settings),
+		},
+	});
+	try {
+		const events: Uint8Array[] = [];
+		do events.push(...(await cursor.read(signal)).documents);
+		while (
+			!cursor.isExhausted &&
+			events.reduce((sum, { length }) => sum + length, 0) < MAX_BYTES_PER_COLLECTION
+		);
+		return events;
+	} finally {
+		await cursor.close();
+	}
+}
+
+const isFilter = (stage: Document): boolean => stageName(stage) === '$match';
+
+/** Random documents of each watched collection, as insert events that passed the pipeline. */
+export async function sampleEvents(context: ReadContext, size: number): Promise<Uint8Array[]> {
+	const { existing } = await findWatchedCollections(context);
+	// A filter for updates passes no insert, yet the documents have the same shape.
+	const unfiltered = context.shapingStages.filter((stage) => !isFilter(stage));
+	const attempts = context.settings.stages.some(isFilter)
+		? [context.shapingStages, unfiltered]
+		: [unfiltered];
+	const events: Uint8Array[] = [];
+	for (const stages of attempts) {
+		for (const name of existing)
+			events.push(...(await sampleCollection(context, name, stages, size)));
+		if (events.length > 0) break;
+	}
+	return events;
+}

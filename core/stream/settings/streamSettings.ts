@@ -1,0 +1,137 @@
+import type { Document } from 'mongodb';
+
+import type { ConnectionTarget } from '../../connection/connectionTarget';
+import { checkCollectionName, checkDatabaseName } from '../../connection/namespace';
+import { StreamsError } from '../../errors';
+import {
+	type OptionValues,
+	overriddenUriWarnings,
+	resolveOptions,
+} from '../../options/resolveOptions';
+import { parseSchema } from '../../schema/parseSchema';
+import type { Schema } from '../../schema/schema';
+import type { ClusterTime } from '../position';
+import { type CollectionList, parseCollectionList } from './collectionList';
+import { parseStartTime } from './startTime';
+import { DEFAULT_OPERATION_TYPES, OPERATION_TYPES, streamOptions } from './streamOptions';
+import { parsePipeline, pipelineWarnings } from './userPipeline';
+
+export interface StreamSettings extends OptionValues<typeof streamOptions> {
+	database: string;
+	collections: CollectionList;
+	/** The types that can reach the workflow. */
+	operationTypes: string[];
+	stages: Document[];
+	startTime?: ClusterTime;
+	/** The schema under `explicit`, the hints under `infer`. */
+	declaredSchema?: Schema;
+	warnings: string[];
+}
+
+type Options = OptionValues<typeof streamOptions>;
+
+const TYPES_WITH_DOCUMENT = ['insert', 'update', 'replace'];
+
+function refuse(message: string, remedy: string): never {
+	throw new StreamsError('INVALID_OPTION', message, remedy);
+}
+
+function resolveOperationTypes(given: unknown, documentsOnly: boolean): string[] {
+	const listed: unknown[] = Array.isArray(given) ? given : String(given).split(',');
+	const chosen = listed.map((type) => String(type).trim()).filter(Boolean);
+	const known = OPERATION_TYPES.map(({ value }) => value);
+	const stranger = chosen.find((type) => !known.includes(type));
+	if (stranger) refuse(`'Trigger On' cannot be "${stranger}"`, `Use any of: ${known.join(', ')}.`);
+	if (chosen.length === 0) refuse("'Trigger On' is empty", 'Choose at least one kind of change.');
+	const types = (documentsOnly ? TYPES_WITH_DOCUMENT : known).filter((type) =>
+		chosen.includes(type),
+	);
+	if (types.length === 0) {
+		refuse(
+			"None of the changes under 'Trigger On' has a document to output",
+			"Switch off 'Output Document Only', or add inserts, updates or replacements.",
+		);
+	}
+	return types;
+}
+
+const isBlank = (value: unknown): boolean => typeof value === 'string' && value.trim() === '';
+
+function resolveSchema({ schemaMode, schema, schemaHint }: Options): Schema | undefined {
+	if (schemaMode === 'explicit' && isBlank(schema)) {
+		refuse("'Schema' is empty", "Declare one, such as qty INT, or change 'Schema Mode'.");
+	}
+	if (schemaMode === 'explicit') return parseSchema(schema);
+	return schemaMode === 'infer' && !isBlank(schemaHint)
+		? parseSchema(schemaHint, streamOptions.schemaHint.label)
+		: undefined;
+}
+
+function resolveStore(options: Options): Options['checkpointStore'] {
+	if (options.checkpointStore === 'directory' && options.checkpointLocation === '') {
+		refuse("'Checkpoint Location' is empty", "Name a folder, or change 'Checkpoint Store'.");
+	}
+	const isImplied = options.checkpointStore === 'staticData' && options.checkpointLocation !== '';
+	return isImplied ? 'directory' : options.checkpointStore;
+}
+
+function warningsAbout(settings: Omit<StreamSettings, 'warnings'>): string[] {
+	const { startupMode, startAtOperationTime, stages, operationTypes } = settings;
+	const warnings = pipelineWarnings(stages);
+	if (startupMode !== 'timestamp' && !isBlank(startAtOperationTime)) {
+		warnings.push("'Start Time' has no effect unless 'Start From' is a point in time.");
+	}
+	const filtersOnDocument = stages.some((stage) =>
+		/"\$match".*fullDocument\./.test(JSON.stringify(stage)),
+	);
+	if (
+		filtersOnDocument &&
+		operationTypes.includes('update') &&
+		settings.lookupFullDocument === 'default'
+	) {
+		warnings.push(
+			"'Filter Pipeline' matches on fullDocument, which update events lack unless 'Document After Update' is set.",
+		);
+	}
+	return warnings;
+}
+
+/** `given` holds the node's top-level parameters and its options, side by side. */
+export function resolveStreamSettings(
+	given: Readonly<Record<string, unknown>>,
+	target: ConnectionTarget,
+	timezone: string,
+): StreamSettings {
+	const options = resolveOptions(streamOptions, given, target.properties);
+	const collection = String(given.collection ?? '');
+	const settings = {
+		...options,
+		database: checkDatabaseName(String(given.database ?? '').trim() || target.database),
+		collections: parseCollectionList(isBlank(collection) ? target.collection : collection),
+		operationTypes: resolveOperationTypes(
+			given.operationTypes ?? DEFAULT_OPERATION_TYPES,
+			options.publishFullDocumentOnly,
+		),
+		lookupFullDocument: options.publishFullDocumentOnly
+			? 'updateLookup'
+			: options.lookupFullDocument,
+		stages: parsePipeline(options.aggregationPipeline),
+		startTime:
+			options.startupMode === 'timestamp'
+				? parseStartTime(options.startAtOperationTime, timezone)
+				: undefined,
+		declaredSchema: resolveSchema(options),
+		checkpointStore: resolveStore(options),
+	};
+	const letters = checkCollectionName(settings.deadLetterCollection);
+	const watchesLetters = settings.collections !== 'all' && settings.collections.includes(letters);
+	if (settings.onFailure === 'deadLetter' && watchesLetters) {
+		refuse(
+			`The trigger watches "${letters}", where its dead letters go`,
+			"Change 'Dead Letter Collection'.",
+		);
+	}
+	const { publishFullDocumentOnly } = streamOptions;
+	const overridden = overriddenUriWarnings({ publishFullDocumentOnly }, given, target.properties);
+	return { ...settings, warnings: [...overridden, ...warningsAbout(settings)] };
+}

@@ -1,0 +1,177 @@
+import { setMaxListeners } from 'node:events';
+
+import type { CheckpointStore } from '../checkpoint/store';
+import type { StreamsError } from '../errors';
+import { pause, untilAborted, within } from '../waiting';
+import { Courier } from './deliver/courier';
+import { Dispatcher } from './deliver/dispatcher';
+import { EventBuffer } from './deliver/eventBuffer';
+import { fillBuffer } from './deliver/fillBuffer';
+import { collectRunning, replayPending } from './deliver/replay';
+import type { StreamHost } from './host';
+import { type Circumstances, openRun } from './openRun';
+import type { ClusterTime } from './position';
+import { openStore } from './progress/openStore';
+import { isFinal, Recovery } from './recovery';
+import type { Run } from './run';
+import type { StreamSettings } from './settings/streamSettings';
+import { StreamConnection } from './streamConnection';
+
+export interface RunningStream {
+	/** Returns within seconds in any state, and never rejects. */
+	stop(): Promise<void>;
+}
+
+/** Each step of a stop may take this long: the running batches, the last save, the lease. */
+const STOP_STEP_MS = 2_000;
+const STANDBY_POLL_MS = 2_000;
+const UNATTENDED_START_MS = 3_000;
+const REPEATED_GAP_MS = 60_000;
+
+async function flow(run: Run, until?: ClusterTime): Promise<void> {
+	const courier = new Courier(run);
+	await replayPending(run, courier);
+	const buffer = new EventBuffer(run.settings, run.progress.checkpoint.position);
+	// A fault of the reader comes out only after the events before it were delivered.
+	const outcomes = await Promise.allSettled([
+		new Dispatcher(run, buffer, courier).drain().catch(run.fail),
+		fillBuffer(run, buffer, until).finally(() => buffer.close()),
+	]);
+	run.signal.throwIfAborted();
+	for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+}
+
+/** Starts run after run, until the stream is stopped, has caught up, or needs the user. */
+class Supervisor implements RunningStream {
+	/** Settles when the first run has fixed its position, or has failed to. */
+	readonly started: Promise<void>;
+	private readonly finished: Promise<void>;
+	private readonly stopping = new AbortController();
+	private readonly connection: StreamConnection;
+	private readonly recovery: Recovery;
+	private starter?: { resolve(): void; reject(fault: StreamsError): void };
+	private readonly circumstances: Circumstances = { missedSeconds: 0 };
+	private readonly createdAt = Date.now();
+	private lastGapAt = 0;
+	private isStandby = false;
+
+	constructor(
+		private readonly host: StreamHost,
+		private readonly settings: StreamSettings,
+		private readonly isUnattended: boolean,
+	) {
+		this.connection = new StreamConnection(
+			() => host.readConnection(),
+			settings.mongoClientFactory,
+		);
+		this.recovery = new Recovery(host, this.connection, this.stopping.signal);
+		this.started = new Promise((resolve, reject) => (this.starter = { resolve, reject }));
+		this.finished = this.supervise()
+			.catch(() => undefined)
+			.finally(() => this.connection.close());
+	}
+
+	/** From here on faults are reported to the host instead of rejecting `started`. */
+	detach(): void {
+		this.starter?.resolve();
+		this.starter = undefined;
+	}
+
+	async stop(): Promise<void> {
+		this.stopping.abort();
+		this.detach();
+		await this.finished;
+	}
+
+	private async supervise(): Promise<void> {
+		for (;;) {
+			try {
+				await this.runOnce();
+				this.host.log('info', 'The trigger has caught up, and rests until it is started again.');
+				return this.host.showStatus?.({ state: 'resting' });
+			} catch (error) {
+				if (this.stopping.signal.aborted) return;
+				if (!(await this.goesOnAfter(this.connection.explain(error)))) return;
+			}
+		}
+	}
+
+	private async goesOnAfter(fault: StreamsError): Promise<boolean> {
+		const { host } = this;
+		if (fault.code === 'HISTORY_LOST' && this.settings.onHistoryLost !== 'stop') {
+			const isRepeat = Date.now() - this.lastGapAt < REPEATED_GAP_MS;
+			this.circumstances.gap = { isRepeat };
+			this.lastGapAt = Date.now();
+			if (isRepeat) await pause(STANDBY_POLL_MS, this.stopping.signal);
+		} else if (fault.code === 'LEASE_HELD') {
+			if (!this.isStandby) host.log('warn', fault.fullMessage);
+			this.isStandby = true;
+			host.showStatus?.({ state: 'standby' });
+			this.detach();
+			await pause(STANDBY_POLL_MS, this.stopping.signal);
+		} else if (this.starter && !this.isUnattended) {
+			this.starter.reject(fault);
+			return false;
+		} else if (isFinal(fault)) {
+			this.detach();
+			host.report(fault);
+			host.showStatus?.({ state: 'stopped' });
+			return false;
+		} else {
+			this.detach();
+			await this.recovery.after(fault);
+		}
+		return true;
+	}
+
+	private async runOnce(): Promise<void> {
+		const { host, settings, connection, circumstances } = this;
+		const ending = new AbortController();
+		const signal = AbortSignal.any([this.stopping.signal, ending.signal]);
+		// Each batch in flight listens to it.
+		setMaxListeners(0, signal);
+		const fail = (error: unknown): void => ending.abort(error);
+		let store: CheckpointStore | undefined;
+		let run: Run | undefined;
+		try {
+			store = await openStore(host, settings, connection);
+			await untilAborted(connection.get(), signal);
+			// "Now" means when the trigger was started, however long the server has kept it waiting.
+			if (!this.starter)
+				circumstances.missedSeconds = Math.ceil((Date.now() - this.createdAt) / 1000);
+			const opening = openRun({ host, settings, connection, signal, fail }, store, circumstances);
+			const opened = await untilAborted(opening, signal);
+			run = opened.run;
+			circumstances.gap = undefined;
+			this.isStandby = false;
+			this.recovery.succeeded();
+			for (const warning of run.warnings) host.log('warn', warning);
+			this.detach();
+			await flow(run, settings.processingMode === 'availableNow' ? opened.openedAt : undefined);
+		} catch (error) {
+			throw ending.signal.aborted ? ending.signal.reason : error;
+		} finally {
+			ending.abort();
+			if (run) await within(STOP_STEP_MS, collectRunning(run));
+			for (const part of [run?.progress, store]) {
+				// What cannot be saved now is delivered again.
+				if (part) await within(STOP_STEP_MS, part.close()).catch(() => undefined);
+			}
+		}
+	}
+}
+
+/**
+ * Resolves once the position is fixed, and rejects with what stands in the way. An unattended
+ * start, as after a restart of the host, never rejects: it reports, and waits for the server.
+ */
+export async function startStream(
+	host: StreamHost,
+	settings: StreamSettings,
+	{ isUnattended = false } = {},
+): Promise<RunningStream> {
+	const supervisor = new Supervisor(host, settings, isUnattended);
+	await (isUnattended ? within(UNATTENDED_START_MS, supervisor.started) : supervisor.started);
+	supervisor.detach();
+	return supervisor;
+}

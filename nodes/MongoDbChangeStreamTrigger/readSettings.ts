@@ -1,0 +1,29 @@
+import type { IExecuteFunctions, ITriggerFunctions } from 'n8n-workflow';
+
+import type { ConnectionTarget } from '../../core/connection/connectionTarget';
+import {
+	resolveStreamSettings,
+	type StreamSettings,
+} from '../../core/stream/settings/streamSettings';
+
+/** `trigger()` and `execute()` read parameters through different signatures. */
+export type ParameterReader = (
+	name: string,
+	fallback: unknown,
+	options?: { extractValue: boolean },
+) => unknown;
+
+export function readSettings(
+	context: IExecuteFunctions | ITriggerFunctions,
+	parameter: ParameterReader,
+	target: ConnectionTarget,
+): StreamSettings {
+	const given = {
+		...(parameter('options', {}) as object),
+		database: parameter('database', '', { extractValue: true }),
+		collection: parameter('collection', ''),
+		operationTypes: parameter('operationTypes', null),
+		publishFullDocumentOnly: parameter('publishFullDocumentOnly', null),
+	};
+	return resolveStreamSettings(given, target, context.getTimezone());
+}

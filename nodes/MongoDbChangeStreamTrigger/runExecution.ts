@@ -1,0 +1,62 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+import type { INodeExecutionData, IRun, ITriggerFunctions } from 'n8n-workflow';
+
+import { messageOf } from '../../core/errors';
+import type { BatchResult } from '../../core/stream/host';
+
+const ENGINE_REFUSAL = /cannot run a trigger that waits/i;
+/** About what an execution costs: the pace for an engine that gives no word of its progress. */
+const BLIND_PACE_MS = 100;
+
+function resultOf(run: IRun | undefined): BatchResult {
+	const { error, lastNodeExecuted } = run?.data?.resultData ?? {};
+	switch (run?.status) {
+		case 'success':
+		case 'waiting': // n8n has stored the execution with its items, and resumes it by itself.
+			return { status: 'succeeded' };
+		case 'error': {
+			const text = [error?.message ?? 'The execution failed', error?.description]
+				.filter(Boolean)
+				.join('. ');
+			return { status: 'failed', reason: lastNodeExecuted ? `${lastNodeExecuted}: ${text}` : text };
+		}
+		default:
+			return {
+				status: 'interrupted',
+				reason: `The execution ended as "${run?.status ?? 'unknown'}"`,
+			};
+	}
+}
+
+/** Starts an execution with these items, and says how it ended. */
+export async function runExecution(
+	context: ITriggerFunctions,
+	items: INodeExecutionData[],
+	needsResult: boolean,
+): Promise<BatchResult> {
+	const done = context.helpers.createDeferredPromise<IRun>();
+	try {
+		context.emit([items], undefined, done);
+		return resultOf(await done.promise);
+	} catch (error) {
+		const reason = messageOf(error);
+		if (!ENGINE_REFUSAL.test(reason)) {
+			const remedy = /cancel/i.test(reason)
+				? undefined
+				: "The batch is delivered again. See n8n's log for more.";
+			return { status: 'interrupted', reason, remedy };
+		}
+	}
+	if (needsResult) {
+		return {
+			status: 'interrupted',
+			reason: "This workflow's engine does not report how an execution ended, so none was started",
+			remedy:
+				"Switch the workflow back to the standard engine, or set 'Acknowledge' to 'Immediately', which loses the events of a failed execution.",
+		};
+	}
+	context.emit([items]);
+	await sleep(BLIND_PACE_MS);
+	return { status: 'succeeded' };
+}
