@@ -1,4 +1,5 @@
 import { StreamsError } from '../errors';
+import type { JsonObject } from '../values/json';
 import type { WriteSettings } from './writeSettings';
 
 export const DONE_STATUSES = ['inserted', 'updated', 'deleted', 'unmatched', 'skipped'] as const;
@@ -12,6 +13,8 @@ export interface DoneOutcome {
 	idIsGenerated?: boolean;
 	/** The status is the likeliest one, but the server's reply does not prove it. */
 	uncertain?: boolean;
+	/** A rollup's document for this item: the same object for all items of one group. */
+	group?: JsonObject;
 }
 
 /** `failed` and `notTried` left the collection as it was. `unknown` may have been written. */

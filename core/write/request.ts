@@ -1,5 +1,6 @@
 import type { MongoClient } from 'mongodb';
 
+import type { CommitHost } from '../commit/commitHost';
 import type { ConnectionTarget } from '../connection/connectionTarget';
 import type { ServerFacts } from '../connection/serverFacts';
 import type { TriggerOrigin } from '../stream/triggerBatch';
@@ -15,6 +16,8 @@ export interface WriteRequest {
 	/** Return the same object for items with the same settings. May throw. */
 	settingsAt(index: number): WriteSettings;
 	origin?: TriggerOrigin;
+	/** Needed for a checkpoint, which a rollup has by default. */
+	host?: CommitHost;
 	signal?: AbortSignal;
 	/** How often this writer has already run in the same execution: above 0 in a loop. */
 	runIndex?: number;

@@ -1,6 +1,9 @@
+import { resolveCommitSettings } from '../commit/commitOptions';
+import { writeCheckpointed } from '../commit/writeCheckpointed';
 import { acquireClient, type ClientLease } from '../connection/clientPool';
 import { explainError } from '../connection/explainError';
 import { overriddenUriWarnings } from '../options/resolveOptions';
+import { writeRollup } from '../rollup/writeRollup';
 import { writeComplete } from './complete';
 import { writePrepared } from './dispatch';
 import { allOutcomes, isFault, type ItemOutcome, type WriteReport } from './outcome';
@@ -19,7 +22,11 @@ export async function writeItems(context: WriteContext): Promise<ItemOutcome[]> 
 	return allOutcomes(context.itemCount, outcomes, stopReason);
 }
 
-function chooseWriter({ settings }: WriteContext): Writer {
+function chooseWriter(context: WriteContext): Writer {
+	const { settings } = context;
+	const commit = resolveCommitSettings(context);
+	if (settings.operation === 'rollup') return () => writeRollup(context, commit);
+	if (commit.checkpointStore !== 'none') return () => writeCheckpointed(context, commit);
 	return settings.outputMode === 'complete' ? writeComplete : writeItems;
 }
 

@@ -1,5 +1,6 @@
 import type { INodeProperties } from 'n8n-workflow';
 
+import { commitOptions } from '../../core/commit/commitOptions';
 import {
 	type Operation,
 	OPERATIONS_OF,
@@ -14,6 +15,7 @@ import { deleteOperation } from './operations/delete.operation';
 import { insertOperation } from './operations/insert.operation';
 import type { OperationForm } from './operations/operation';
 import { replaceOperation } from './operations/replace.operation';
+import { rollupOperation } from './operations/rollup.operation';
 import { updateOperation } from './operations/update.operation';
 
 const operationForms: OperationForm[] = [
@@ -21,10 +23,11 @@ const operationForms: OperationForm[] = [
 	deleteOperation,
 	insertOperation,
 	replaceOperation,
+	rollupOperation,
 	updateOperation,
 ];
 
-const DOCUMENT_OPERATIONS: Operation[] = ['insert', 'replace', 'update', 'delete'];
+const DOCUMENT_OPERATIONS: Operation[] = ['insert', 'replace', 'update', 'delete', 'rollup'];
 
 function onlyFor(
 	operations: readonly Operation[] | undefined,
@@ -82,6 +85,10 @@ const options: INodeProperties[] = [
 	...(Object.keys(writeOptions) as WriteOptionName[])
 		.filter((name) => name !== 'operation' && name !== 'idFieldList')
 		.map(tableOption),
+	...Object.entries(commitOptions).map(([name, spec]) =>
+		// Adding the option is meant to switch a checkpoint on, and must not switch a rollup's off.
+		optionProperty(name, spec, name === 'checkpointStore' ? { default: 'collection' } : {}),
+	),
 	...operationForms.flatMap((form) =>
 		(form.options ?? []).map((option) => onlyFor([form.operation], option)),
 	),

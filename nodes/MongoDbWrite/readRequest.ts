@@ -6,6 +6,7 @@ import type { WriteRequest } from '../../core/write/request';
 import { createSettingsResolver, type WriteSettings } from '../../core/write/writeSettings';
 import { readConnection } from '../shared/credential';
 import { readTriggerOrigin } from '../shared/triggerOrigin';
+import { commitHost } from './commitHost';
 
 const LOCATORS = ['database', 'collection'];
 const ITEM_SOURCES = ['dataMode', 'document'];
@@ -68,6 +69,7 @@ export async function readRequest(context: IExecuteFunctions): Promise<WriteRequ
 			isJsonMode ? readDocumentParameter(evaluate(context, 'document', index)) : items[index].json,
 		settingsAt: settingsReader(context, createSettingsResolver(connection)),
 		origin: readTriggerOrigin(context),
+		host: commitHost(context, holdsExpression(context.getNode().parameters.database)),
 		signal: context.getExecutionCancelSignal(),
 		runIndex: context.getWorkflowDataProxy(0).$thisRunIndex as number,
 		continuesOnFailure: context.continueOnFail(),

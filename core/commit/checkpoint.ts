@@ -1,0 +1,139 @@
+import type { ClientSession, Db } from 'mongodb';
+
+import { DirectoryStore } from '../checkpoint/directoryStore';
+import { explainError } from '../connection/explainError';
+import { checkDatabaseName } from '../connection/namespace';
+import { StreamsError } from '../errors';
+import { collectionFacts, type Namespace, namespaceText } from '../write/collectionFacts';
+import { writeConcernFor } from '../write/command';
+import type { WriteContext } from '../write/request';
+import { CollectionLedger } from './collectionLedger';
+import type { CommitHost } from './commitHost';
+import type { CommitSettings } from './commitOptions';
+import type { CommitRecord } from './commitRecord';
+import { takeFingerprints } from './fingerprints';
+import { type InputIdentity, shortHash } from './inputIdentity';
+import type { Ledger } from './ledger';
+import type { Delivery } from './progress';
+import { TextLedger } from './textLedger';
+
+/** One run's view of its writer's ledger. */
+export class Checkpoint {
+	constructor(
+		private readonly context: WriteContext,
+		readonly ledger: Ledger,
+		readonly delivery: Delivery,
+		readonly isTransactional: boolean,
+		/** Runs with the same key take turns: their transactions would only abort each other. */
+		readonly contendsFor: string,
+	) {}
+
+	async save(record: CommitRecord, session?: ClientSession): Promise<void> {
+		try {
+			await this.ledger.save(this.delivery.input, record, session);
+		} catch (error) {
+			if (session) throw error;
+			// Failing the run would bring the input back, to be written a second time for certain.
+			this.warn('The items were written, but not recorded: a repeat would be written again', error);
+		}
+	}
+
+	async close(): Promise<void> {
+		await this.ledger
+			.prune(this.delivery.input)
+			.catch((error: unknown) => this.warn('Old checkpoint records were not removed', error));
+	}
+
+	private warn(consequence: string, error: unknown): void {
+		const { fullMessage } = explainError(error, this.context.connection.secrets);
+		this.context.warnings.add(`${consequence}. ${fullMessage}`);
+	}
+}
+
+function checkFitsCollectionStore({ client, settings }: WriteContext): void {
+	const refuse = (what: string, remedy: string): never => {
+		const message = `The checkpoint store 'Collection' writes in transactions, which rule out ${what}`;
+		throw new StreamsError('INVALID_OPTION', message, `${remedy}, or choose another store.`);
+	};
+	if (settings.outputMode === 'complete') {
+		refuse("the output mode 'Complete'", "Use the output mode 'Append'");
+	}
+	if (writeConcernFor(client, settings)?.w === 0) {
+		refuse('a write concern of 0 members', 'Ask for at least 1 member');
+	}
+}
+
+/** The same for every part of a batch, wherever its items go. */
+function ledgerDatabase(context: WriteContext, host: CommitHost): Db {
+	const { client, connection, settings, origin } = context;
+	const name = host.databaseVaries ? connection.database : settings.database || origin?.database;
+	if (name) return client.db(checkDatabaseName(name));
+	throw new StreamsError(
+		'INVALID_OPTION',
+		"The checkpoint store 'Collection' needs one fixed database for its records",
+		"Choose a 'Database' without an expression, or name a database in the credential.",
+	);
+}
+
+async function whyNoTransactions(
+	{ client, server }: WriteContext,
+	targets: readonly Namespace[],
+): Promise<string | undefined> {
+	if (server.topology === 'standalone') {
+		return 'This MongoDB is a standalone server, not a replica set, and so has';
+	}
+	for (const target of targets) {
+		const { type, options } = await collectionFacts(client, target, true);
+		const kind = type === 'timeseries' ? 'time-series' : options.capped && 'capped';
+		if (kind) return `${namespaceText(target)} is a ${kind} collection, and so allows`;
+	}
+	return undefined;
+}
+
+async function textLedger(
+	host: CommitHost,
+	settings: CommitSettings,
+	writer: string,
+): Promise<Ledger> {
+	const key = `write-${shortHash(writer)}`;
+	if (settings.checkpointStore === 'staticData') {
+		return new TextLedger(host.staticStore(key), writer, "the workflow's static data");
+	}
+	const store = new DirectoryStore(await host.allowDirectory(settings.checkpointLocation), key);
+	return new TextLedger(store, writer, store.path);
+}
+
+export async function openCheckpoint(
+	context: WriteContext,
+	host: CommitHost,
+	settings: CommitSettings,
+	input: InputIdentity,
+	targets: readonly Namespace[],
+): Promise<Checkpoint> {
+	const writer = host.isTest ? `${host.writerId} (test)` : host.writerId;
+	let ledger: Ledger;
+	let isTransactional = false;
+	if (settings.checkpointStore === 'collection') {
+		checkFitsCollectionStore(context);
+		ledger = new CollectionLedger(ledgerDatabase(context, host), writer);
+		const obstacle = await whyNoTransactions(context, targets);
+		isTransactional = obstacle === undefined;
+		if (obstacle) {
+			context.warnings.add(
+				`${obstacle} no transactions. The write is at least once, not exactly once: a crash can repeat one batch.`,
+			);
+		}
+	} else {
+		ledger = await textLedger(host, settings, writer);
+	}
+	await ledger.open(settings.forceDeleteTempCheckpointLocation);
+
+	const delivery: Delivery = {
+		input,
+		fingerprints: await takeFingerprints(context.itemCount, (index) => context.itemAt(index)),
+		mayRunAgain: host.mayRunAgain ?? false,
+		continuesOnFailure: context.continuesOnFailure ?? false,
+	};
+	const scope = input.kind === 'trigger' ? input.batch.streamId : input.id;
+	return new Checkpoint(context, ledger, delivery, isTransactional, shortHash(writer, scope));
+}

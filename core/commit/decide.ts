@@ -1,0 +1,106 @@
+import { StreamsError } from '../errors';
+import {
+	type CommitRecord,
+	FORCE_DELETE,
+	isCommitted,
+	Mark,
+	marksOf,
+	type Range,
+	type RangeRecord,
+} from './commitRecord';
+import { EXECUTION_RECORD_MS, inputKey } from './inputIdentity';
+import type { LedgerView } from './ledger';
+import { type Delivery, digestFor, Progress } from './progress';
+import { contains, isCoveredBy, isPartOf, isSameRange, overlaps } from './ranges';
+import { inheritFromWhole } from './splitBatch';
+
+const WAYS_ON = `Nothing more was written. Compare the input with the collection. To write it regardless, which may repeat items, switch on ${FORCE_DELETE} on this node. To set a trigger's batch aside, give the trigger a dead-letter collection.`;
+
+const cannotTell = (reason: string): StreamsError =>
+	new StreamsError(
+		'CHECKPOINT_MISMATCH',
+		`Cannot tell whether this input has already been written: ${reason}`,
+		WAYS_ON,
+	);
+
+const changedHalfWay = (): StreamsError =>
+	new StreamsError(
+		'CHECKPOINT_MISMATCH',
+		'This input was partly written, and has come back with different items',
+		`Undo what changed the items, and the rest is written. ${WAYS_ON}`,
+	);
+
+/** The rule that keeps a repeat from being written again. It throws where it cannot tell. */
+export function decide(delivery: Delivery, view: LedgerView, now = Date.now()): Progress {
+	const { input } = delivery;
+	const key = inputKey(input);
+	const own = view.records.find((record) => record.key === key);
+	if (input.kind === 'trigger') return decideRange(delivery, input.batch, own, view);
+	if (own) return meetAgain(delivery, own);
+	if (input.kind === 'execution' && now - input.startedAt > EXECUTION_RECORD_MS) {
+		throw cannotTell('its first attempt is older than the records that are kept');
+	}
+	return new Progress(delivery);
+}
+
+const isWhole = (record: CommitRecord): boolean => marksOf(record).every(isCommitted);
+
+function meetAgain(delivery: Delivery, own: CommitRecord): Progress {
+	const { input, fingerprints } = delivery;
+	const marks = marksOf(own);
+	const sameCount = own.count === fingerprints.length;
+	const sameItems = digestFor(delivery, marks) === own.digest;
+	if (input.kind === 'batchId') {
+		const sameDestination = own.destination === input.destination;
+		if (sameCount && sameItems && sameDestination) return Progress.resume(delivery, own);
+		throw new StreamsError(
+			'CHECKPOINT_MISMATCH',
+			`The batch ID "${input.id.slice(0, 80)}" has already been used for ${sameDestination ? `different items (${own.count} then, ${fingerprints.length} now)` : own.destination}`,
+			"Nothing was written. Set 'Batch ID' to an expression that differs for each batch and stays the same when a batch is repeated, such as a file name or a request ID.",
+		);
+	}
+	const isFinished = delivery.continuesOnFailure ? !marks.includes(Mark.pending) : isWhole(own);
+	if (sameItems && (sameCount || !isFinished)) return Progress.resume(delivery, own);
+	if (!isFinished) throw changedHalfWay();
+	return Progress.allCommitted(delivery, { ...own, cameBackChanged: true });
+}
+
+function decideRange(
+	delivery: Delivery,
+	range: Range,
+	own: CommitRecord | undefined,
+	{ records, prunedThrough }: LedgerView,
+): Progress {
+	const ranged = records.filter((record): record is RangeRecord => record.range !== undefined);
+	const overlapping = ranged.filter((record) => overlaps(record.range, range));
+	const isOnlyInWholes = overlapping.every((record) => contains(record.range, range));
+	if (own && (isOnlyInWholes || isWhole(own))) return meetAgain(delivery, own);
+
+	// One run's record stands for its whole range only where the writer has no other runs.
+	const runsOnce =
+		!delivery.mayRunAgain && [delivery.input, ...overlapping].every(({ run }) => run === 0);
+	const finished = overlapping.filter(isWhole).map((record) => record.range);
+	if (runsOnce && finished.length > 0 && isCoveredBy(range, finished)) {
+		return Progress.allCommitted(delivery);
+	}
+	if (!isOnlyInWholes) throw cannotTell('it overlaps batches that were cut differently');
+
+	const isForgotten = ({ after }: Range): boolean =>
+		prunedThrough !== undefined && after < prunedThrough;
+	if (isForgotten(range) || overlapping.some((record) => isForgotten(record.range))) {
+		throw cannotTell('it is older than the records that are kept');
+	}
+	// Items may have moved between an earlier run of this loop and this one.
+	if (overlapping.some((record) => isSameRange(record.range, range) && record.cameBackChanged)) {
+		throw changedHalfWay();
+	}
+
+	const wholes = overlapping.filter((record) => isPartOf(range, record.range));
+	if (wholes.length === 0) return new Progress(delivery);
+	const family = ranged.filter((record) =>
+		wholes.some((whole) => contains(whole.range, record.range)),
+	);
+	const progress = inheritFromWhole(delivery, range, family);
+	if (progress) return progress;
+	throw cannotTell('it is part of a batch that was partly written, and its items do not match');
+}

@@ -1,0 +1,52 @@
+import { hash } from 'node:crypto';
+
+import { Pacer } from '../write/pacer';
+
+/** 52 bits, which a double holds exactly. */
+const HEX_DIGITS = 13;
+const UNREADABLE = 0;
+
+const withBigInts = (_name: string, value: unknown): unknown =>
+	typeof value === 'bigint' ? `${value}n` : value;
+
+function textOf(item: unknown): string {
+	try {
+		return JSON.stringify(item) ?? '';
+	} catch {
+		// A replacer halves the speed, so only the items that need one get it.
+		return JSON.stringify(item, withBigInts);
+	}
+}
+
+/** One number for each item's content. */
+export async function takeFingerprints(
+	count: number,
+	itemAt: (index: number) => unknown,
+): Promise<Float64Array> {
+	const prints = new Float64Array(count);
+	const pacer = new Pacer();
+	for (let index = 0; index < count; index++) {
+		try {
+			prints[index] = parseInt(hash('sha256', textOf(itemAt(index))).slice(0, HEX_DIGITS), 16);
+		} catch {
+			// The writer meets the same fault and fails the item with its reason.
+			prints[index] = UNREADABLE;
+		}
+		if (pacer.isDue()) await pacer.pause();
+	}
+	return prints;
+}
+
+const bytesOf = (prints: Float64Array): Buffer =>
+	Buffer.from(prints.buffer, prints.byteOffset, prints.byteLength);
+
+export function digestOf(prints: Float64Array, includes: (index: number) => boolean): string {
+	const included = prints.filter((_print, index) => includes(index));
+	return hash('sha256', bytesOf(included), 'base64url');
+}
+
+export const encodeFingerprints = (prints: Float64Array): string =>
+	bytesOf(prints).toString('base64');
+
+export const decodeFingerprints = (text: string): Float64Array =>
+	new Float64Array(Uint8Array.from(Buffer.from(text, 'base64')).buffer);

@@ -1,0 +1,117 @@
+import { hash } from 'node:crypto';
+
+import { ObjectId } from 'mongodb';
+
+import { explainError } from '../connection/explainError';
+import { checkCollectionName } from '../connection/namespace';
+import { StreamsError } from '../errors';
+import type { Namespace } from '../write/collectionFacts';
+import type { FaultOutcome } from '../write/outcome';
+import { Pacer } from '../write/pacer';
+import type { WriteContext } from '../write/request';
+import { checkRunWideSettings, type WriteSettings } from '../write/writeSettings';
+import { derivedCollectionName, type RollupPlan } from './plan';
+import { rollupOptions } from './rollupOptions';
+import { type Row, RowReader } from './rows';
+
+/** One document of a rollup. */
+export interface Group {
+	target: Namespace;
+	_id: string | ObjectId;
+	/** The first of its rows, whose dimension values the document gets. */
+	row: Row;
+}
+
+export interface GroupedItem {
+	group: Group;
+	row: Row;
+}
+
+export interface GroupedInput {
+	items: Array<GroupedItem | FaultOutcome>;
+	targets: Namespace[];
+	/** The named fields that no item has. */
+	unseenPaths: string[];
+}
+
+/**
+ * Made from the period and the dimensions, so that writers which race to create a group collide on
+ * it even when the unique index has gone with a dropped collection.
+ */
+function generatedId({ id }: Row, bucket: number): ObjectId {
+	const seconds = (Math.floor(bucket / 1000) >>> 0).toString(16).padStart(8, '0');
+	return ObjectId.createFromHexString(seconds + hash('sha256', `${bucket} ${id}`).slice(0, 16));
+}
+
+function checkSameRollup(settings: WriteSettings, first: WriteSettings): void {
+	checkRunWideSettings(settings, first);
+	for (const [name, { label }] of Object.entries({
+		...rollupOptions,
+		timezone: { label: 'Timezone' },
+	})) {
+		if (JSON.stringify(settings.given[name]) === JSON.stringify(first.given[name])) continue;
+		throw new StreamsError(
+			'INVALID_OPTION',
+			`'${label}' is not the same for this item as for the first`,
+			'Give it one value for the whole run. Where it asks for a field, type the name of the field, not an expression for its value.',
+		);
+	}
+}
+
+interface Lane {
+	reader: RowReader;
+	target: Namespace;
+	groups: Map<string, Group>;
+}
+
+/** Reads every item, and sorts it into its group. */
+export async function groupInput(context: WriteContext, plan: RollupPlan): Promise<GroupedInput> {
+	const now = Date.now();
+	const unseenPaths = new Set([...plan.dimensions, ...plan.metrics].map(({ path }) => path));
+	unseenPaths.delete('');
+	const lanes = new WeakMap<WriteSettings, Lane>();
+	const byTarget = new Map<string, Omit<Lane, 'reader'>>();
+
+	function laneFor(settings: WriteSettings): Lane {
+		checkSameRollup(settings, context.settings);
+		const { database } = settings;
+		const collection = checkCollectionName(settings.collection || derivedCollectionName(plan));
+		const key = `${database}.${collection}`;
+		const shared = byTarget.get(key) ?? { target: { database, collection }, groups: new Map() };
+		byTarget.set(key, shared);
+		const lane = { ...shared, reader: new RowReader(plan, settings, now, unseenPaths) };
+		lanes.set(settings, lane);
+		return lane;
+	}
+
+	function groupItem(index: number): GroupedItem {
+		const settings = context.settingsAt(index);
+		const { reader, target, groups } = lanes.get(settings) ?? laneFor(settings);
+		const row = reader.read(context.itemAt(index));
+		const { id, bucket } = row;
+		const key = bucket === undefined ? id : `${bucket} ${id}`;
+		let group = groups.get(key);
+		if (!group) {
+			group = { target, _id: bucket === undefined ? id : generatedId(row, bucket), row };
+			groups.set(key, group);
+		}
+		return { group, row };
+	}
+
+	const items: GroupedInput['items'] = [];
+	const pacer = new Pacer();
+	for (let index = 0; index < context.itemCount; index++) {
+		try {
+			items.push(groupItem(index));
+		} catch (error) {
+			items.push({ status: 'failed', error: explainError(error, context.connection.secrets) });
+		}
+		if (pacer.isDue()) await pacer.pause();
+	}
+	const used = [...byTarget.values()].filter(({ groups }) => groups.size > 0);
+	return {
+		items,
+		targets: used.map(({ target }) => target),
+		unseenPaths: used.length > 0 ? [...unseenPaths] : [],
+	};
+}

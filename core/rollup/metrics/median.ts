@@ -1,0 +1,123 @@
+import { Double } from 'mongodb';
+
+import {
+	type Amount,
+	compareAmounts,
+	doubleOf,
+	exactOf,
+	figureToBson,
+	isAmount,
+	Kind,
+	kindOf,
+	widerKind,
+} from '../amount';
+import {
+	EXACT_DISTINCT_LIMIT,
+	isCount,
+	listOf,
+	type Metric,
+	orNull,
+	restore,
+	tupleOf,
+} from './metric';
+
+const MAX_BINS = 4096;
+const DOUBLE_FRACTION_BITS = 52;
+/** The middle of such a bin is within 1/64 of every value in it. */
+const MIN_BITS = 5;
+
+const scratch = new DataView(new ArrayBuffer(8));
+
+/** The middle of the range of doubles that share a value's sign, exponent and leading bits. */
+function binOf(value: number, bits: number): number {
+	if (value === 0) return 0;
+	const half = 1n << BigInt(DOUBLE_FRACTION_BITS - bits - 1);
+	scratch.setFloat64(0, Math.max(-Number.MAX_VALUE, Math.min(Number.MAX_VALUE, value)));
+	scratch.setBigUint64(0, (scratch.getBigUint64(0) & ~(half * 2n - 1n)) | half);
+	return scratch.getFloat64(0);
+}
+
+/**
+ * Counts each value. Past the limit it counts bins instead, as fine as their number allows. Unlike
+ * a t-digest this bounds the error of the value itself, and it still resolves 1e9 + small.
+ */
+export class Median implements Metric<Amount> {
+	private counts: Map<Amount, number>;
+	/** Null while the values are exact. */
+	private bits: number | null;
+
+	constructor(saved: unknown) {
+		const [bits, counts] = restore<[number | null, Array<[Amount, number]>]>(
+			saved,
+			[null, []],
+			orNull(isCount),
+			listOf(tupleOf(isAmount, isCount)),
+		);
+		this.bits = bits;
+		this.counts = new Map(counts);
+	}
+
+	get isEstimate(): boolean {
+		return this.bits !== null;
+	}
+
+	add(amount: Amount): void {
+		this.count(amount, 1);
+		if (this.bits === null && this.counts.size > EXACT_DISTINCT_LIMIT) {
+			this.rebin(DOUBLE_FRACTION_BITS - 1);
+		}
+		while (this.bits !== null && this.counts.size > MAX_BINS) {
+			if (this.bits > MIN_BITS) this.rebin(this.bits - 1);
+			else this.foldTails();
+		}
+	}
+
+	figure(): unknown {
+		const sorted = this.sorted();
+		if (sorted.length === 0) return null;
+		const [low, high] = middleOf(sorted).map((index) => sorted[index][0]);
+		if (this.isEstimate) return new Double(doubleOf(low) / 2 + doubleOf(high) / 2);
+		const kind = widerKind(widerKind(kindOf(low), kindOf(high)), Kind.double);
+		return figureToBson(exactOf(low).plus(exactOf(high)).dividedBy(2n), kind);
+	}
+
+	save(): unknown {
+		return [this.bits, [...this.counts]];
+	}
+
+	private count(amount: Amount, times: number): void {
+		const key = this.bits === null ? amount : binOf(doubleOf(amount), this.bits);
+		this.counts.set(key, (this.counts.get(key) ?? 0) + times);
+	}
+
+	private sorted(): Array<[Amount, number]> {
+		return [...this.counts].sort(([a], [b]) => compareAmounts(a, b));
+	}
+
+	private rebin(bits: number): void {
+		const counts = this.counts;
+		this.bits = bits;
+		this.counts = new Map();
+		for (const [amount, times] of counts) this.count(amount, times);
+	}
+
+	/** For values spread over some twenty powers of ten: only bins far from the middle get wider. */
+	private foldTails(): void {
+		const sorted = this.sorted();
+		const [middle] = middleOf(sorted);
+		this.counts = new Map();
+		sorted.forEach(([, times], index) => {
+			const isFar = Math.abs(index - middle) > MAX_BINS / 4;
+			this.count(sorted[isFar ? index - (index % 2) : index][0], times);
+		});
+	}
+}
+
+/** Where the two middle values are. They are the same one when the count is odd. */
+function middleOf(sorted: ReadonlyArray<[Amount, number]>): number[] {
+	const total = sorted.reduce((sum, [, times]) => sum + times, 0);
+	return [Math.floor((total - 1) / 2), Math.floor(total / 2)].map((rank) => {
+		let seen = 0;
+		return sorted.findIndex(([, times]) => (seen += times) > rank);
+	});
+}

@@ -1,0 +1,145 @@
+import type { NumberFormat } from '../values/readNumber';
+import { ValueFault } from '../values/valueFault';
+import { DistinctCount } from './metrics/distinctCount';
+import { Edge } from './metrics/edge';
+import { Extremes } from './metrics/extremes';
+import { Median } from './metrics/median';
+import { EXACT_DISTINCT_LIMIT, type Metric } from './metrics/metric';
+import { MAX_MODE_VALUE_BYTES, Mode } from './metrics/mode';
+import { Count, Moments } from './metrics/moments';
+import { MAX_LIST_BYTES, ValueList } from './metrics/valueList';
+import { readAmount } from './readAmount';
+import { equalityKey, exactKey, plainText, type ValueKey } from './valueKey';
+
+/** Turns a field's value into what a metric takes. Undefined leaves the value out. */
+export type InputReader = (value: unknown, format: NumberFormat) => unknown;
+
+export interface Operator {
+	label: string;
+	description: string;
+	read: InputReader;
+	create(saved: unknown): Metric;
+	/** The most that its figure and state add to a group's document. */
+	maxBytes: number;
+}
+
+const KB = 1024;
+export const MAX_EDGE_VALUE_BYTES = 32 * KB;
+/** A value is in the state, escaped, and in the figure, where a list of digits grows sevenfold. */
+const STORED_PER_BYTE = 9;
+
+function bounded(toKey: (value: unknown) => ValueKey, maxBytes: number): InputReader {
+	return (value) => {
+		const key = toKey(value);
+		if (Buffer.byteLength(key) <= maxBytes + 1) return key;
+		throw new ValueFault(
+			`is larger than the ${maxBytes} bytes that its metric keeps of a value`,
+			'Shorten the value, or use another field.',
+		);
+	};
+}
+
+const edgeValue = bounded(exactKey, MAX_EDGE_VALUE_BYTES);
+const numeric = { read: readAmount, maxBytes: 4 * KB };
+const edge = { read: edgeValue, maxBytes: MAX_EDGE_VALUE_BYTES * STORED_PER_BYTE };
+
+export const OPERATORS = {
+	accumulator: {
+		label: 'Accumulator',
+		description: 'A list of the first 1,000 values',
+		read: exactKey,
+		create: (saved) => new ValueList('accumulator', saved),
+		maxBytes: MAX_LIST_BYTES * STORED_PER_BYTE,
+	},
+	avg: {
+		label: 'Average',
+		description: 'The mean of the values',
+		...numeric,
+		create: (saved) => new Moments('avg', saved),
+	},
+	count: {
+		label: 'Count',
+		description: 'The number of items, or of those that have a value in the field',
+		read: () => true,
+		create: (saved) => new Count(saved),
+		maxBytes: KB,
+	},
+	countDistinct: {
+		label: 'Count Distinct',
+		description: 'The number of different values: exact up to 1,024, then within 2%',
+		read: equalityKey,
+		create: (saved) => new DistinctCount(saved),
+		maxBytes: 96 * KB,
+	},
+	first: {
+		label: 'First',
+		description: 'The earliest value by the time field, or else by arrival',
+		...edge,
+		create: (saved) => new Edge('first', saved),
+	},
+	fullText: {
+		label: 'Full Text',
+		description: 'The values joined by spaces, up to 128 KB, for a text index',
+		read: plainText,
+		create: (saved) => new ValueList('fullText', saved),
+		maxBytes: MAX_LIST_BYTES * 7,
+	},
+	last: {
+		label: 'Last',
+		description: 'The latest value by the time field, or else by arrival',
+		...edge,
+		create: (saved) => new Edge('last', saved),
+	},
+	max: {
+		label: 'Maximum',
+		description: 'The largest number',
+		...numeric,
+		create: (saved) => new Extremes('max', saved),
+	},
+	median: {
+		label: 'Median',
+		description: 'The middle number: exact up to 1,024 different values, then within 2%',
+		read: readAmount,
+		create: (saved) => new Median(saved),
+		maxBytes: 192 * KB,
+	},
+	min: {
+		label: 'Minimum',
+		description: 'The smallest number',
+		...numeric,
+		create: (saved) => new Extremes('min', saved),
+	},
+	mode: {
+		label: 'Mode',
+		description: 'A list of the most frequent values: exact up to 1,024 different ones',
+		read: bounded(equalityKey, MAX_MODE_VALUE_BYTES),
+		create: (saved) => new Mode(saved),
+		maxBytes: EXACT_DISTINCT_LIMIT * MAX_MODE_VALUE_BYTES * 3,
+	},
+	range: {
+		label: 'Range',
+		description: 'The largest number minus the smallest',
+		...numeric,
+		create: (saved) => new Extremes('range', saved),
+	},
+	stddev: {
+		label: 'Standard Deviation',
+		description: 'The sample form, which needs two values',
+		...numeric,
+		create: (saved) => new Moments('stddev', saved),
+	},
+	sum: {
+		label: 'Sum',
+		description: 'The exact total',
+		...numeric,
+		create: (saved) => new Moments('sum', saved),
+	},
+	variance: {
+		label: 'Variance',
+		description: 'The sample form, which needs two values',
+		...numeric,
+		create: (saved) => new Moments('variance', saved),
+	},
+} satisfies Record<string, Operator>;
+
+export type OperatorName = keyof typeof OPERATORS;

@@ -1,0 +1,112 @@
+import { StreamsError } from '../errors';
+import { isDocument } from '../values/documents';
+import { dateOf } from '../values/readDate';
+import { Converter } from '../values/converter';
+import { createDocumentConverter, DEFAULT_VALUE_OPTIONS } from '../values/toBson';
+import { explainFault, ValueFault, within } from '../values/valueFault';
+import type { ValueOptions } from '../values/valueOptions';
+import { valueAtPath } from './fieldPath';
+import { idPart } from './groupId';
+import { OPERATORS } from './operators';
+import type { RollupPlan } from './plan';
+import { createBucketer } from './timeBucket';
+
+/** What a rollup takes from one item. */
+export interface Row {
+	id: string;
+	/** The start of the item's period. Absent without a time dimension. */
+	bucket?: number;
+	dimensions: unknown[];
+	time: number;
+	/** One for each metric. Undefined where the item has no value. */
+	inputs: unknown[];
+}
+
+const isEmpty = (value: unknown): boolean =>
+	value === null || (typeof value === 'string' && value.trim() === '');
+
+export class RowReader {
+	private readonly convertItem?: (json: unknown) => unknown;
+	private readonly converter = new Converter(DEFAULT_VALUE_OPTIONS);
+	private readonly bucketOf?: (time: number) => number;
+	/** For each metric, the first one that reads the same field in the same way. */
+	private readonly twins: number[];
+
+	constructor(
+		private readonly plan: RollupPlan,
+		private readonly options: ValueOptions,
+		private readonly now: number,
+		/** A path is struck off when an item has it. */
+		private readonly unseenPaths: Set<string>,
+	) {
+		// Otherwise only the fields that the rollup uses are converted, which is most of its speed.
+		if (options.fieldTypes.length > 0 || options.convertJson !== 'false') {
+			this.convertItem = createDocumentConverter(options);
+		}
+		this.bucketOf = plan.timeUnit && createBucketer(plan.timeUnit, plan.timezone);
+		this.twins = plan.metrics.map(({ operator, path }) =>
+			plan.metrics.findIndex(
+				(other) =>
+					other.path === path && OPERATORS[other.operator].read === OPERATORS[operator].read,
+			),
+		);
+	}
+
+	/** Throws a `StreamsError` that names the field. */
+	read(json: unknown): Row {
+		const { plan } = this;
+		const item = this.convertItem ? this.convertItem(json) : json;
+		if (!isDocument(item)) {
+			throw new StreamsError(
+				'INVALID_VALUE',
+				'The item is not an object of fields',
+				'Give an object such as {"origin": "LAX", "delay": 5}.',
+			);
+		}
+		let field = '';
+		try {
+			const dimensions: unknown[] = [];
+			let id = '';
+			for (const { path } of plan.dimensions) {
+				const value = this.valueOf(item, (field = path));
+				id += (dimensions.length > 0 ? '_' : '') + idPart(value, plan.dimensions.length === 1);
+				dimensions.push(value);
+			}
+			const time = plan.timePath ? this.timeOf(this.valueOf(item, (field = plan.timePath))) : 0;
+			const inputs: unknown[] = [];
+			for (const [at, { operator, path }] of plan.metrics.entries()) {
+				if (this.twins[at] < at) {
+					inputs.push(inputs[this.twins[at]]);
+					continue;
+				}
+				const value = path === '' ? true : this.valueOf(item, (field = path));
+				inputs.push(isEmpty(value) ? undefined : OPERATORS[operator].read(value, this.options));
+			}
+			return {
+				id,
+				bucket: this.bucketOf?.(plan.timePath ? time : this.now),
+				dimensions,
+				time,
+				inputs,
+			};
+		} catch (error) {
+			throw explainFault(within(field, error), 'The item');
+		}
+	}
+
+	private valueOf(item: unknown, path: string): unknown {
+		const value = valueAtPath(item, path);
+		if (value === undefined) return null;
+		if (this.unseenPaths.size > 0) this.unseenPaths.delete(path);
+		return this.convertItem ? value : this.converter.convert(value);
+	}
+
+	private timeOf(value: unknown): number {
+		const date = dateOf(value, this.options);
+		if (date) return date.getTime();
+		throw new ValueFault(
+			'has no time in it',
+			"Give every item that field, or clear 'Time Field' to use the time of processing.",
+		);
+	}
+}
