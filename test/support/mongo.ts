@@ -7,6 +7,7 @@ import {
 	type FaultMode,
 } from '../../scripts/harness/mongo/failPoint';
 import { TcpProxy } from '../../scripts/harness/tcpProxy';
+import { Teardown } from '../../scripts/harness/teardown';
 
 export { startMongo, type MongoDeployment } from '../../scripts/harness/mongo/deployment';
 export { waitFor } from '../../scripts/harness/waitFor';
@@ -29,20 +30,20 @@ export function useMongo(): SharedMongo {
 	const uri = process.env.SHARED_MONGO_URI;
 	if (!uri) throw new Error('Only tests in test/integration and test/e2e have a mongod');
 	const client = new MongoClient(uri, { appName: 'tests' });
-	const cleanUps: Array<() => Promise<unknown>> = [];
-	const databases: Db[] = [];
+	const faults = new Teardown();
+	const databases = new Teardown();
 	let db: Db | undefined;
 
 	const freshDatabase = () => {
 		const fresh = client.db(`test_${randomBytes(6).toString('hex')}`);
-		databases.push(fresh);
+		databases.add(() => fresh.dropDatabase());
 		return fresh;
 	};
 
 	afterEach(async () => {
 		db = undefined;
-		for (const cleanUp of cleanUps.splice(0)) await cleanUp();
-		for (const database of databases.splice(0)) await database.dropDatabase();
+		await faults.run();
+		await databases.run();
 	});
 	afterAll(() => client.close());
 
@@ -55,12 +56,12 @@ export function useMongo(): SharedMongo {
 		freshDatabase,
 		async failCommand(fault, mode) {
 			const failPoint = await setFailPoint(client, fault, mode);
-			cleanUps.push(() => failPoint.off());
+			faults.add(() => failPoint.off());
 			return failPoint;
 		},
 		async proxy() {
 			const proxy = await TcpProxy.start(Number(new URL(uri).port));
-			cleanUps.push(() => proxy.stop());
+			faults.add(() => proxy.stop());
 			return proxy;
 		},
 	};

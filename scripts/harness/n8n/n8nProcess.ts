@@ -1,4 +1,4 @@
-import { cp, mkdir } from 'node:fs/promises';
+import { cp, mkdir, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { installLikeN8n, packPackage } from '../packedPackage';
 import { freePort, LOOPBACK } from '../ports';
@@ -85,6 +85,16 @@ export class N8nProcess extends ServerProcess {
 		const n8n = new N8nProcess(spec, places, env, folder);
 		await n8n.start();
 		return n8n;
+	}
+
+	/** Kills it and starts it as a new container would: with only the packages in its data folder. */
+	async replace(): Promise<void> {
+		await this.kill();
+		const data = join(this.places.home, '.n8n');
+		for (const name of await readdir(data)) {
+			if (name !== 'nodes') await rm(join(data, name), { recursive: true });
+		}
+		await this.start();
 	}
 
 	/** Ends the process and deletes its data. */
