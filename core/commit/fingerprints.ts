@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 
-import { Pacer } from '../write/pacer';
+import { Pacer } from '../pacer';
 
 /** 52 bits, which a double holds exactly. */
 const HEX_DIGITS = 13;

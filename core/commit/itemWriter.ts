@@ -5,7 +5,7 @@ import { namespaceText } from '../write/collectionFacts';
 import { ItemRefusedInTransaction, writePrepared } from '../write/dispatch';
 import { keyText } from '../write/documentKey';
 import { isFault, type ItemOutcome } from '../write/outcome';
-import { Pacer } from '../write/pacer';
+import { Pacer } from '../pacer';
 import { createPreparer, type PreparedItem, type PreparedWrite } from '../write/prepare';
 import type { WriteContext } from '../write/request';
 import { ChunkLimit } from './chunkLimit';

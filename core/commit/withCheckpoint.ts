@@ -1,7 +1,7 @@
 import { StreamsError } from '../errors';
 import type { Namespace } from '../write/collectionFacts';
 import { isFault, type ItemOutcome } from '../write/outcome';
-import { Pacer } from '../write/pacer';
+import { Pacer } from '../pacer';
 import type { WriteContext } from '../write/request';
 import { openCheckpoint } from './checkpoint';
 import { type ChunkWriter, commitChunks } from './commitChunks';

@@ -1,7 +1,7 @@
 import { type Namespace, namespaceText } from '../write/collectionFacts';
 import { writeComplete } from '../write/complete';
 import { isFault, type ItemOutcome } from '../write/outcome';
-import { Pacer } from '../write/pacer';
+import { Pacer } from '../pacer';
 import type { WriteContext } from '../write/request';
 import type { ChunkWriter } from './commitChunks';
 import type { CommitSettings } from './commitOptions';

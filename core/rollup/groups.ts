@@ -7,7 +7,7 @@ import { checkCollectionName } from '../connection/namespace';
 import { StreamsError } from '../errors';
 import type { Namespace } from '../write/collectionFacts';
 import type { FaultOutcome } from '../write/outcome';
-import { Pacer } from '../write/pacer';
+import { Pacer } from '../pacer';
 import type { WriteContext } from '../write/request';
 import { checkRunWideSettings, type WriteSettings } from '../write/writeSettings';
 import { derivedCollectionName, type RollupPlan } from './plan';

@@ -6,19 +6,18 @@ import { rolledBack } from '../commit/itemWriter';
 import { ServerCode } from '../connection/serverCodes';
 import { type Namespace, namespaceText } from '../write/collectionFacts';
 import type { DoneOutcome, FaultOutcome, ItemOutcome } from '../write/outcome';
-import { Pacer } from '../write/pacer';
+import { Pacer } from '../pacer';
 import type { WriteContext } from '../write/request';
 import type { Group, GroupedInput, GroupedItem } from './groups';
 import { GroupState } from './groupState';
 import { groupJson, GroupStore, type GroupUpdate } from './groupStore';
 import type { RollupPlan } from './plan';
 
-export const MAX_CHUNK_GROUPS = 5000;
-/** For groups that are all as large as their metrics allow, which is rare. */
-const MAX_CHUNK_BYTES = 256 * 1024 * 1024;
+const MAX_CHUNK_GROUPS = 5000;
+const MAX_CHUNK_BYTES = 32 * 1024 * 1024;
 /** The driver serialises a bulk without a pause. */
 const MAX_BULK_GROUPS = 500;
-const MAX_BULK_BYTES = 48 * 1024 * 1024;
+const MAX_BULK_BYTES = 4 * 1024 * 1024;
 
 /** A group and the indexes of its pending items. */
 type Share = [group: Group, indexes: number[]];
@@ -43,7 +42,7 @@ export class RollupWriter implements ChunkWriter {
 		private readonly isPreview: boolean,
 	) {
 		const fitting = (bytes: number, most: number): number =>
-			Math.min(most, Math.floor(bytes / plan.maxGroupBytes));
+			Math.min(most, Math.floor(bytes / plan.usualGroupBytes));
 		this.limit = new ChunkLimit(fitting(MAX_CHUNK_BYTES, MAX_CHUNK_GROUPS));
 		this.bulkSize = fitting(MAX_BULK_BYTES, MAX_BULK_GROUPS);
 		this.contendsFor = [context.server.deploymentId, ...input.targets.map(namespaceText)].join();
@@ -151,9 +150,9 @@ export class RollupWriter implements ChunkWriter {
 	private async stateAfter([group, indexes]: Share, stored?: Document): Promise<GroupState> {
 		const place = `the document "${group.row.id.slice(0, 80)}" in ${namespaceText(group.target)}`;
 		const state = new GroupState(this.plan, stored, place);
-		for (const index of indexes) {
-			state.add((this.input.items[index] as GroupedItem).row);
-			if (this.pacer.isDue()) await this.pacer.pause();
+		for (let at = 0; at < indexes.length; at++) {
+			state.add((this.input.items[indexes[at]] as GroupedItem).row);
+			if (at % 16 === 0 && this.pacer.isDue()) await this.pacer.pause();
 		}
 		return state;
 	}

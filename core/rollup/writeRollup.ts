@@ -7,7 +7,7 @@ import { resolveOptions } from '../options/resolveOptions';
 import { fieldsOf } from '../values/documents';
 import { writeConcernFor } from '../write/command';
 import { type DoneOutcome, isFault, type ItemOutcome } from '../write/outcome';
-import { Pacer } from '../write/pacer';
+import { Pacer } from '../pacer';
 import type { WriteContext } from '../write/request';
 import { feedbackWarning } from '../write/traps';
 import { type Group, type GroupedInput, groupInput } from './groups';

@@ -15,7 +15,7 @@ import { messageOf, StreamsError } from '../errors';
 import { forgetCollectionFacts } from './collectionFacts';
 import { countByKey, type LookupOptions, predictDeletes, predictUpdates } from './matches';
 import type { DoneOutcome, FaultOutcome, ItemOutcome } from './outcome';
-import type { Pacer } from './pacer';
+import type { Pacer } from '../pacer';
 import type { PreparedWrite } from './prepare';
 import { commandErrorOf, failedCommand, refusedItem, unconfirmed } from './refusal';
 import type { WriteContext } from './request';

@@ -6,7 +6,7 @@ import { type Batch, Batcher } from './batcher';
 import { Command, skippedDuplicate } from './command';
 import { findDuplicates } from './duplicates';
 import { isFault, isWritten, type ItemOutcome } from './outcome';
-import { Pacer } from './pacer';
+import { Pacer } from '../pacer';
 import type { PreparedItem, PreparedWrite } from './prepare';
 import type { WriteContext } from './request';
 

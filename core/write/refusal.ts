@@ -62,10 +62,16 @@ export function unconfirmed(reason: string, serverCode?: number): FaultOutcome {
 	return inDoubt(cause, serverCode);
 }
 
-/** The driver wraps a lost connection or a refused command in a bulk error. */
+/**
+ * The driver reports a lost connection or a refused command as a bulk error too. Undefined only
+ * where the error holds a reply that accounts for each item.
+ */
 export function commandErrorOf(error: unknown): unknown {
 	if (!(error instanceof MongoBulkWriteError)) return error;
-	return error.errorResponse instanceof MongoError ? error.errorResponse : undefined;
+	if (error.errorResponse instanceof MongoError) return error.errorResponse;
+	const { result } = error;
+	const hasReply = result.hasWriteErrors() || result.getWriteConcernError() !== undefined;
+	return hasReply && error.ok !== 0 && result.isOk() ? undefined : error;
 }
 
 /** What a failure of the whole command means for each of its items. */

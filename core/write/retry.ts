@@ -1,7 +1,7 @@
 import { namespaceText } from './collectionFacts';
 import { keyText } from './documentKey';
 import { isFault, isWritten } from './outcome';
-import { Pacer } from './pacer';
+import { Pacer } from '../pacer';
 import { createPreparer, type PreparedItem, type PreparedWrite } from './prepare';
 import type { WriteContext } from './request';
 

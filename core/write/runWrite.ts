@@ -7,7 +7,7 @@ import { writeRollup } from '../rollup/writeRollup';
 import { writeComplete } from './complete';
 import { writePrepared } from './dispatch';
 import { allOutcomes, isFault, type ItemOutcome, type WriteReport } from './outcome';
-import { Pacer } from './pacer';
+import { Pacer } from '../pacer';
 import { outcomeWarnings } from './report';
 import type { WriteContext, WriteRequest } from './request';
 import { remainingItems } from './retry';

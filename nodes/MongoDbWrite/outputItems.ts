@@ -1,7 +1,7 @@
 import type { IDataObject, INodeExecutionData } from 'n8n-workflow';
 
 import { countOutcomes, isFault, type WriteReport } from '../../core/write/outcome';
-import { Pacer } from '../../core/write/pacer';
+import { Pacer } from '../../core/pacer';
 import { errorJson, itemJson, resultJson } from '../../core/write/report';
 import { groupCollector } from './groupItems';
 

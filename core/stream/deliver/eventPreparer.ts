@@ -1,4 +1,4 @@
-import { Pacer } from '../../write/pacer';
+import { Pacer } from '../../pacer';
 import type { StreamHost } from '../host';
 import { describeEvent, type ItemShape } from '../itemShape';
 import type { Page } from '../read/page';
