@@ -30,6 +30,7 @@ export interface CursorRequest {
 
 const SILENCE_MS = 20_000;
 const PROBE_MS = 10_000;
+const ID_POLL_MS = 20;
 const CLOSE_MS = 1_500;
 
 /**
@@ -39,7 +40,7 @@ const CLOSE_MS = 1_500;
 export class RawCursor {
 	private readonly session: ClientSession;
 	private readonly cursor: AggregationCursor<Uint8Array>;
-	private reading?: Promise<unknown>;
+	private reading: Promise<unknown> = Promise.resolve();
 
 	constructor(
 		private readonly client: MongoClient,
@@ -94,12 +95,13 @@ export class RawCursor {
 
 	/** Returns within a short time in any state. */
 	async close(): Promise<void> {
+		const read = this.reading.catch(() => undefined);
 		const close = async (): Promise<void> => {
 			// Until the first reply there is no cursor id to kill.
-			if (this.cursor.id === undefined) await this.reading?.catch(() => undefined);
+			while (this.cursor.id === undefined && (await within(ID_POLL_MS, read)) === TIMED_OUT);
 			await this.cursor.close();
-			await this.reading?.catch(() => undefined);
-			await this.session.endSession();
+			// A killed read still sits out its wait on the server, and has the session until then.
+			read.then(() => this.session.endSession()).catch(() => undefined);
 		};
 		await within(
 			CLOSE_MS,

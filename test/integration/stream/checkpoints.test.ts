@@ -1,0 +1,147 @@
+import { readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+import { temporaryFolder } from '../../../scripts/harness/temporaryFolder';
+import { useMongo, waitFor } from '../../support/mongo';
+import { FAILED, insertIds, SUCCEEDED, useStreams } from '../../support/streamHost';
+
+const watch = useStreams();
+const mongo = useMongo();
+const leases = () => mongo.db.collection('_mongodb_streams_checkpoints');
+const RESET = { forceDeleteTempCheckpointLocation: true };
+
+test.each([
+	['staticData', () => ({})],
+	['directory', async () => ({ checkpointLocation: (await temporaryFolder('checkpoints')).path })],
+	['collection', () => ({ checkpointStore: 'collection' })],
+])(
+	'%s: a stop misses nothing and repeats nothing, before the first event too',
+	async (name, given) => {
+		const host = await watch(mongo, await given()).start();
+		for (const id of [1, 2]) {
+			await host.stop();
+			await insertIds(mongo.db, [id]);
+			await (await host.start({ startupMode: 'copyExisting' })).received(id);
+		}
+		expect(host.ids).toEqual([1, 2]);
+		expect(host.stored === undefined).toBe(name !== 'staticData');
+	},
+);
+
+test('moving on from the default store keeps the position', async () => {
+	const host = await watch(mongo).start();
+	await host.stop();
+	await insertIds(mongo.db, [1]);
+	await (await host.start({ checkpointStore: 'collection' })).received(1);
+	expect(host.ids).toEqual([1]);
+});
+
+test.each([
+	[{ collection: 'rows,more' }, /other collections \("rows"\)/],
+	[{ database: 'elsewhere' }, /another database/],
+])('a checkpoint is not applied to %j', async (change, message) => {
+	const host = await watch(mongo).start();
+	await host.stop();
+	const { stored } = host;
+	await expect(host.start(change)).rejects.toThrow(message);
+	expect(host.stored).toBe(stored);
+});
+
+test('the reset acts once each time it is switched on, and starts a new stream', async () => {
+	const host = await watch(mongo).start();
+	const restart = async (id, change = {}) => {
+		await host.stop();
+		await insertIds(mongo.db, [id]);
+		await host.start(change);
+		return host.checkpoint.streamId;
+	};
+	const first = host.checkpoint.streamId;
+	const second = await restart(1, RESET);
+	expect(await restart(2)).toBe(second);
+	await host.received(1);
+	await host.stop();
+	// Switching it off counts even when that start is refused.
+	await expect(
+		host.start({ collection: 'rows,more', forceDeleteTempCheckpointLocation: false }),
+	).rejects.toThrow();
+	const third = await restart(3, RESET);
+	await insertIds(mongo.db, [4]);
+	await host.received(2);
+	expect(host.ids).toEqual([2, 4]);
+	expect(new Set([first, second, third]).size).toBe(3);
+});
+
+test.each([
+	['cut short', (text) => text.slice(0, -9), /damaged/],
+	['empty', () => '', /damaged/],
+	['changed in one digit', (text) => text.replace(/"t":1/, '"t":2'), /damaged/],
+	[
+		'of a newer format',
+		(text) => text.replace('"formatVersion":1', '"formatVersion":2'),
+		/format 2/,
+	],
+])('a checkpoint that is %s is an error and stays', async (_name, spoil, message) => {
+	const host = await watch(mongo).start();
+	await host.stop();
+	const spoiled = (host.stored = spoil(host.stored));
+	await expect(host.start()).rejects.toThrow(message);
+	expect(host.stored).toBe(spoiled);
+});
+
+test('the reset discards a damaged checkpoint, and says so', async () => {
+	const host = watch(mongo, RESET);
+	host.stored = '{"formatV';
+	await host.start();
+	expect(host.reports[0].message).toMatch(/damaged, and was discarded/);
+	expect(host.checkpoint.isResetDone).toBe(true);
+});
+
+test('nothing is delivered while the folder cannot be written, and nothing is lost', async () => {
+	const folder = join((await temporaryFolder('checkpoints')).path, 'inner');
+	writeFileSync(folder, 'a file in the way');
+	const host = watch(mongo, { checkpointLocation: folder });
+	await expect(host.start()).rejects.toMatchObject({ code: 'CHECKPOINT_UNAVAILABLE' });
+	rmSync(folder);
+	await host.start();
+	rmSync(folder, { recursive: true });
+	writeFileSync(folder, 'a file in the way');
+	await insertIds(mongo.db, [1]);
+	await waitFor('the warning', () => host.logs.some((line) => /cannot be written/.test(line)));
+	expect(host.ids).toEqual([]);
+	rmSync(folder);
+	await host.received(1);
+	await host.stop();
+	expect(readdirSync(folder)).toEqual([`${host.checkpointKey}.json`]);
+});
+
+describe('two instances with one checkpoint name', () => {
+	const shared = () => watch(mongo, { checkpointStore: 'collection', checkpointName: 'shared' });
+
+	test('one emits, and the other goes on where it stopped', async () => {
+		const first = await shared().start();
+		const second = await shared().start();
+		await insertIds(mongo.db, [1]);
+		await first.received(1);
+		await first.stop();
+		await insertIds(mongo.db, [2]);
+		await second.received(1);
+		expect([first.ids, second.ids]).toEqual([[1], [2]]);
+		expect(second.logs[0]).toMatch(/Another instance holds/);
+	});
+
+	test('a displaced one can neither retry nor write', async () => {
+		const first = await shared().start();
+		first.handle = () => FAILED;
+		await insertIds(mongo.db, [1]);
+		await first.received(1);
+		await leases().updateOne({}, { $set: { leaseUntil: new Date(0) } });
+		const second = await shared().start();
+		const triedBefore = first.ids.length;
+		first.handle = () => SUCCEEDED;
+		await waitFor('standby', () => first.states.includes('standby'));
+		await insertIds(mongo.db, [2]);
+		await second.received(2);
+		expect(second.ids).toEqual([1, 2]);
+		expect(first.ids).toHaveLength(triedBefore);
+	});
+});
