@@ -1,4 +1,4 @@
-import { parsePasted } from '../values/parseLiteral';
+import { parsePasted, unfence } from '../values/parseLiteral';
 import { explainOptionFault } from '../values/valueFault';
 import { readDdl } from './ddl';
 import { readJsonStruct } from './jsonForm';
@@ -13,7 +13,7 @@ const COMMENTS = /\/\/.*|\/\*[^]*?(?:\*\/|$)/g;
  * schema without fields. Throws INVALID_OPTION, naming the option called `label`.
  */
 export function parseSchema(value: unknown, label = 'Schema'): Schema {
-	const given = value ?? '';
+	const given = typeof value === 'string' ? unfence(value) : (value ?? '');
 	try {
 		const isDdl = typeof given === 'string' && !/^\s*\{/.test(given.replace(COMMENTS, ''));
 		return isDdl ? readDdl(given) : readJsonStruct(parsePasted(given, label));

@@ -12,6 +12,9 @@ export interface WallTime {
 }
 
 const ISO_DATE = /^(\d{4}|[+-]\d{6})-(\d\d)-(\d\d)(?:[Tt ](.+))?$/;
+/** What the trigger emits, on the days and hours that `Date.parse` cannot roll over. */
+const USUAL_ISO =
+	/^\d{4}-(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])T(?:[01]\d|2[0-3])(?::[0-5]\d){2}\.\d{3}Z$/;
 const CLOCK =
 	/^(\d\d?)(?::(\d\d)(?::(\d\d)(?:[.,](\d+))?)?)? ?(?:([ap])\.?m\.?)? ?(z|utc|gmt)?(?:([+-])(\d\d)(?::?(\d\d))?)?$/i;
 
@@ -45,6 +48,7 @@ export function atTime(day: number | undefined, clock: string | undefined): Wall
 }
 
 export function isoWallTime(text: string): WallTime | undefined {
+	if (USUAL_ISO.test(text)) return { ms: Date.parse(text), offset: 0 };
 	const match = ISO_DATE.exec(text);
 	return match ? atTime(dayOf(+match[1], +match[2], +match[3]), match[4]) : undefined;
 }

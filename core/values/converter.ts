@@ -187,6 +187,7 @@ export class Converter {
 			if (isReservedName(name)) return this.reserved(name, object, names, declared, depth);
 			needsCare ||= name === '__proto__' || name === '_bsontype' || mayBeReordered(name);
 		}
+		declared?.checkLetterCase(names);
 		if (needsCare) return this.fields(Object.entries(object), declared, depth);
 
 		if (depth >= MAX_DEPTH) throw tooDeep();

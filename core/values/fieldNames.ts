@@ -33,7 +33,8 @@ export function fieldNameAt(bytes: Buffer, start: number): FieldName {
 		if (index === byteLength) return cached;
 	}
 
-	const text = bytes.toString('utf8', start, end);
+	// Taken back out of an object, the name is interned, and so is quick to use as a key.
+	const [text] = Object.keys({ [bytes.toString('utf8', start, end)]: true });
 	const needsCare = text === '__proto__' || mayBeReordered(text) || isReservedName(text);
 	const name = { text, byteLength, needsCare };
 	if (byteLength <= LONGEST_CACHED && text.length === byteLength) cache[slot] = name;

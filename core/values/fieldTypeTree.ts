@@ -1,6 +1,6 @@
 import { StreamsError } from '../errors';
 import type { DeclaredType } from './declaredTypes';
-import { quote } from './valueFault';
+import { quote, ValueFault, within } from './valueFault';
 
 export interface FieldType {
 	/** One dotted path, or several separated by commas. */
@@ -19,6 +19,7 @@ export class FieldTypeTree {
 	type: DeclaredType | undefined;
 	private readonly children = new Map<string, FieldTypeTree>();
 	private readonly found = new Map<string, FieldTypeTree | null>();
+	private readonly spellings = new Map<string, string>();
 	private readonly positions = new Map<number, FieldTypeTree>();
 
 	static of(fieldTypes: readonly FieldType[]): FieldTypeTree | undefined {
@@ -48,6 +49,16 @@ export class FieldTypeTree {
 		return tree;
 	}
 
+	/** A column headed QTY where qty is declared would stay text without anyone noticing. */
+	checkLetterCase(names: readonly string[]): void {
+		for (const name of names) {
+			const declared = this.field(name) ? undefined : this.spellings.get(name.toLowerCase());
+			if (declared === undefined || names.some((other) => comparable(other) === declared)) continue;
+			const problem = `differs only in letter case from the declared field ${quote(declared)}`;
+			throw within(name, new ValueFault(problem, "Add this spelling to 'Field Types'."));
+		}
+	}
+
 	/** Paths reach through arrays, and may also name one position. */
 	element(index: number): FieldTypeTree {
 		return this.positions.size === 0 ? this : (this.positions.get(index) ?? this);
@@ -75,6 +86,7 @@ export class FieldTypeTree {
 	private child(name: string): FieldTypeTree {
 		const child = this.children.get(name) ?? new FieldTypeTree();
 		this.children.set(name, child);
+		this.spellings.set(name.toLowerCase(), name);
 		return child;
 	}
 

@@ -18,6 +18,7 @@ import {
 	int64TextAt,
 	isoText,
 	LAST_JS_DATE_MS,
+	objectIdHexAt,
 	stringAt,
 } from './rawScalars';
 import { FIELD_ORDER, isReservedName, LITERAL_DOCUMENT } from './wrapperNames';
@@ -97,7 +98,7 @@ export function valueAt(bytes: Buffer, type: number, start: number, extended: bo
 		case 0x05:
 			return binaryAt(bytes, start, extended);
 		case 0x07:
-			return objectIdToJson(bytes.toString('hex', start, start + 12), extended);
+			return objectIdToJson(objectIdHexAt(bytes, start), extended);
 		case 0x08:
 			return bytes[start] !== 0;
 		case 0x09: {

@@ -232,8 +232,23 @@ function refuseComment(): never {
 	throw new SyntaxError('Comment');
 }
 
+const LIKELY_JSON = /^(?:\{\s*["}]|\[|"|-?[1-9]|0$|0\.|true|false|null)/;
+/** What `JSON.parse` would change: a long number, a whole double, the order of integer names. */
+const BEYOND_JSON_PARSE = /(?:^|[:,[])\s*-?(?:[\d.]{16}|[\d.]+[eE]|\d+\.0+\b)|"\d+"\s*:|\\u003/;
+
+/** Setting up a tokenizer costs more than parsing a short text. */
+function readPlainJson(text: string): unknown {
+	if (!LIKELY_JSON.test(text) || BEYOND_JSON_PARSE.test(text)) return undefined;
+	try {
+		return JSON.parse(text);
+	} catch {
+		return undefined;
+	}
+}
+
 /** Parses one value into input for the converter: JSON with wrappers and exact numbers. */
 export function readLiteral(text: string, dialect: Dialect): unknown {
 	checkTextLength(text);
-	return new LiteralReader(text, dialect).whole();
+	const json = dialect === 'data' ? readPlainJson(text) : undefined;
+	return json === undefined ? new LiteralReader(text, dialect).whole() : json;
 }

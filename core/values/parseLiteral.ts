@@ -39,6 +39,13 @@ function straighten(text: string): string {
 	});
 }
 
+/** Drops the Markdown fence that comes along when code is copied from a chat or a README. */
+export function unfence(text: string): string {
+	const trimmed = text.trim();
+	const isFenced = /^```[a-z]*[\r\n]/i.test(trimmed) && trimmed.endsWith('```');
+	return isFenced ? trimmed.slice(0, -3).replace(/^```[a-z]*/i, '') : text;
+}
+
 function readPasted(text: string): unknown {
 	checkTextLength(text);
 	if (/^\s*db\s*[.[]/.test(text)) {
@@ -61,7 +68,7 @@ export function parsePasted(value: unknown, label: string): unknown {
 	if (value === undefined || value === null) return undefined;
 	if (typeof value === 'string' && value.trim() === '') return undefined;
 	try {
-		const json = typeof value === 'string' ? readPasted(value) : value;
+		const json = typeof value === 'string' ? readPasted(unfence(value)) : value;
 		return new Converter(DEFAULT_VALUE_OPTIONS).convert(json);
 	} catch (error) {
 		throw explainOptionFault(error, label);

@@ -25,8 +25,34 @@ export function isoText(ms: number): string {
 	return cachedDayTexts[slot] + (time + fractions[inDay % 1000]);
 }
 
+const LONGEST_SHORT_TEXT = 40;
+/** One reusable list of character codes for each length. */
+const codeLists = Array.from({ length: LONGEST_SHORT_TEXT + 1 }, (_, length) =>
+	Array.from({ length }, () => 0),
+);
+const HEX_DIGITS = Buffer.from('0123456789abcdef');
+
+/** Short ASCII text is built here, which costs less than a call into Node's decoder. */
 export function stringAt(bytes: Buffer, start: number): string {
-	return bytes.toString('utf8', start + 4, start + 3 + int32At(bytes, start));
+	const length = int32At(bytes, start) - 1;
+	const first = start + 4;
+	if (length >= 0 && length <= LONGEST_SHORT_TEXT) {
+		const codes = codeLists[length];
+		let bits = 0;
+		for (let index = 0; index < length; index++) bits |= codes[index] = bytes[first + index];
+		if (bits < 0x80) return String.fromCharCode(...codes);
+	}
+	return bytes.toString('utf8', first, first + length);
+}
+
+export function objectIdHexAt(bytes: Buffer, start: number): string {
+	const codes = codeLists[24];
+	for (let index = 0; index < 12; index++) {
+		const byte = bytes[start + index];
+		codes[2 * index] = HEX_DIGITS[byte >> 4];
+		codes[2 * index + 1] = HEX_DIGITS[byte & 15];
+	}
+	return String.fromCharCode(...codes);
 }
 
 /** Exact only if the result is a safe integer; otherwise use `int64TextAt`. */

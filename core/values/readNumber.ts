@@ -31,6 +31,7 @@ function readText(cell: string, { decimalMark }: NumberFormat): string | undefin
 	if (/^-?\d+$/.test(trimmed) || NON_FINITE_TEXT.test(trimmed)) return trimmed;
 
 	const text = trimmed
+		.replace(/[\uff0b-\uff19]/g, (fullWidth) => fullWidth.normalize('NFKC'))
 		.replace(/^[\u2212\u2013]/, '-')
 		.replace(/[\u00a0\u2009\u202f]/g, ' ')
 		.replace(/\u2019/g, "'");
@@ -47,7 +48,7 @@ function readText(cell: string, { decimalMark }: NumberFormat): string | undefin
 	const [first, second = first] = readings.filter((reading) => reading !== undefined);
 	if (decimalMark === 'auto' && first !== second) {
 		throw new ValueFault(
-			`holds ${show(cell)}, which could mean ${first} or ${second}`,
+			`holds ${show(cell)}, which could mean ${Number(first)} or ${Number(second)}`,
 			"Set the option 'Decimal Mark'.",
 		);
 	}
@@ -61,7 +62,7 @@ function readText(cell: string, { decimalMark }: NumberFormat): string | undefin
 	return (sign === '-' ? '-' : '') + digits + (power === undefined ? '' : `e${power}`);
 }
 
-/** As `readNumberText`, for callers that name the field themselves. Throws a `ValueFault`. */
+/** Every digit of a cell or BSON number as decimal text; undefined if empty. Throws a `ValueFault`. */
 export function numberTextOf(value: unknown, format: NumberFormat): string | undefined {
 	if (typeof value === 'string') return readText(value, format);
 	if (value === null || value === undefined) return undefined;
@@ -85,19 +86,6 @@ export function numberOf(value: unknown, format: NumberFormat): number | undefin
 		`holds ${show(text)}, which a double cannot hold without changing it`,
 		'Store it as a long, a decimal or text.',
 	);
-}
-
-/** Every digit of a cell or BSON number, as plain decimal text. An empty cell gives undefined. */
-export function readNumberText(
-	value: unknown,
-	format: NumberFormat,
-	field?: string,
-): string | undefined {
-	try {
-		return numberTextOf(value, format);
-	} catch (error) {
-		throw explainFault(field === undefined ? error : within(field, error), 'The value');
-	}
 }
 
 /** A cell or BSON number as a double. An empty cell gives undefined. */

@@ -48,6 +48,7 @@ test.each([
 
 test.each([
 	[' ', 'STRUCT<>'],
+	['```sql\n`a` INT\n```', 'a INT'],
 	['struct INT, not STRING', 'struct INT, not STRING'],
 	['größe SHORT, `a``b.c` BYTE', '`größe` SMALLINT, `a``b.c` TINYINT'],
 	['a.b INT, c DATE, a.d.e DECIMAL', 'a STRUCT<b: INT, d: STRUCT<e: DECIMAL>>, c DATE'],

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { DateTime } from 'luxon';
 import { Decimal128, Long } from 'mongodb';
 import { readDate } from '../../../core/values/readDate';
-import { readNumber, readNumberText } from '../../../core/values/readNumber';
+import { numberTextOf, readNumber } from '../../../core/values/readNumber';
 import { attempt, errorOf, FUZZ, textFrom } from './stored';
 
 describe('numbers', () => {
@@ -11,6 +11,7 @@ describe('numbers', () => {
 	test.each([
 		[' 007 ', 7],
 		['+5', 5],
+		['１２．５０', 12.5],
 		['\u22125', -5],
 		['1,5', 1.5],
 		['1.5', 1.5],
@@ -52,6 +53,7 @@ describe('numbers', () => {
 
 	test.each([
 		'12 kg',
+		'10²',
 		'5%',
 		'$5',
 		'(5)',
@@ -71,7 +73,7 @@ describe('numbers', () => {
 	});
 
 	test('the text keeps every digit', () => {
-		expect(readNumberText('9.007.199.254.740.993,10', { decimalMark: 'auto' })).toBe(
+		expect(numberTextOf('9.007.199.254.740.993,10', { decimalMark: 'auto' })).toBe(
 			'9007199254740993.10',
 		);
 	});

@@ -107,6 +107,14 @@ describe('paths', () => {
 		expect(converted({ [name]: '7' }, { [path]: 'int' })).toEqual({ [name]: int(7) });
 	});
 
+	test('a name in another letter case is refused, unless the declared one is there too', () => {
+		expect(errorOf(() => converted({ QTY: '7' }, { qty: 'int' })).message).toMatch(
+			/"QTY".*letter case/,
+		);
+		expect(converted({ QTY: '7', qty: '8' }, { qty: 'int' })).toEqual({ QTY: '7', qty: int(8) });
+		expect(converted({ QTY: '7' }, { 'qty, QTY': 'int' })).toEqual({ QTY: int(7) });
+	});
+
 	test('a declared type beats convertJson, and reaches into what that parsed', () => {
 		const types = { zip: 'string', 'meta.id': 'objectId' };
 		const options = { convertJson: 'TRUE' };

@@ -84,6 +84,8 @@ describe('a pasted pipeline', () => {
 		expect(Object.keys(pasted('{b: 1, 2: 1, "1": 1}') as object)).toEqual(['b', '2', '1']);
 	});
 
+	test('from a Markdown fence', () => expect(pasted('```js\n[{a: 1}]\n```\n')).toEqual([{ a: 1 }]));
+
 	test('blank is nothing', () =>
 		expect([pasted(' \ufeff\n'), pasted(undefined)]).toEqual([undefined, undefined]));
 
@@ -151,5 +153,23 @@ test('any text gives a value that can be written, or a clear error', () => {
 				bytesOf({ value: attempt(() => parse(text))?.value });
 		}),
 		{ ...FUZZ, numRuns: FUZZ.numRuns * 4 },
+	);
+});
+
+test('JSON numbers and names read the same with and without the shortcut through JSON.parse', () => {
+	const number = fc.stringMatching(
+		/^-?(0|[1-9]\d{0,19})(\.(0{1,3}|9{1,18}|\d{1,18}))?([eE][+-]?\d)?$/,
+	);
+	const name = fc.constantFrom('a', '1', '\\u0031', '1a');
+	fc.assert(
+		fc.property(number, name, fc.constantFrom('', ' ', '\n'), (digits, key, gap) => {
+			for (const text of [digits, `[${gap}${digits}]`, `{"b":0,"${key}"${gap}:${gap}${digits}}`]) {
+				const [quick, full] = [parseLiteral, pasted].map((parse) =>
+					bytesOf({ result: attempt(() => parse(text)) }),
+				);
+				expect(quick).toEqual(full);
+			}
+		}),
+		FUZZ,
 	);
 });
