@@ -82,7 +82,7 @@ async function check(db: Db): Promise<void> {
 }
 
 function report(error: unknown): void {
-	if (error instanceof StreamsError) console.error(`${error.message}\n${error.remedy}`);
+	if (error instanceof StreamsError) console.error(error.fullMessage);
 	else console.error(error instanceof Error ? error.message : error);
 }
 

@@ -1,5 +1,5 @@
 import { existsSync, readdirSync } from 'node:fs';
-import { chown, mkdir } from 'node:fs/promises';
+import { chown, mkdir, realpath } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { findProgram } from '../findProgram';
 import { acceptsConnections, freePort, LOOPBACK } from '../ports';
@@ -47,7 +47,8 @@ export async function prepareRedis(folder: string): Promise<QueueService> {
 export async function preparePostgres(folder: string): Promise<QueueService> {
 	const initdb = findInitdb();
 	if (!initdb) throw new Error('PostgreSQL is not installed');
-	const program = (name: string): string => join(dirname(initdb), name);
+	const programs = dirname(await realpath(initdb));
+	const program = (name: string): string => join(programs, name);
 	const data = join(folder, 'data');
 	await mkdir(data);
 
@@ -69,7 +70,16 @@ export async function preparePostgres(folder: string): Promise<QueueService> {
 		// SIGTERM would wait for every client to leave.
 		stopSignal: 'SIGINT',
 		isReady: () =>
-			runCommand(program('pg_isready'), ['-h', LOOPBACK, '-p', port]).then(
+			runCommand(program('pg_isready'), [
+				'-h',
+				LOOPBACK,
+				'-p',
+				port,
+				'-U',
+				'n8n',
+				'-d',
+				'postgres',
+			]).then(
 				() => true,
 				() => false,
 			),
