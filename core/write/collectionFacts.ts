@@ -48,7 +48,9 @@ export function forgetCollectionFacts(client: MongoClient): void {
 }
 
 async function listCollection(db: Db, name: string, nameOnly: boolean): Promise<CollectionFacts> {
-	const options = { nameOnly, authorizedCollections: nameOnly, promoteValues: false };
+	// A validator is copied from here, so its numbers and patterns must stay as they are.
+	const exact = { promoteLongs: false, bsonRegExp: true };
+	const options = { nameOnly, authorizedCollections: nameOnly, ...exact };
 	const [found] = await db.listCollections<CollectionInfo>({ name }, options).toArray();
 	return {
 		exists: found !== undefined,

@@ -7,7 +7,7 @@ import { Command, skippedDuplicate } from './command';
 import { findDuplicates } from './duplicates';
 import { isFault, isWritten, type ItemOutcome } from './outcome';
 import { Pacer } from '../pacer';
-import type { PreparedItem, PreparedWrite } from './prepare';
+import type { PreparedItem, PreparedWrite, SettledItem } from './prepare';
 import type { WriteContext } from './request';
 
 const MAX_LANES = 3;
@@ -57,17 +57,16 @@ class Dispatcher implements Dispatched {
 		const { settings, itemCount } = this.context;
 		const lanes = Math.min(MAX_LANES, Math.ceil(itemCount / settings.maxBatchSize));
 		const batcher = new Batcher(settings.ordered, this.session ? 1 : lanes);
-		let stopAfterOpenBatches: StreamsError | undefined;
+		let lastItem: SettledItem | undefined;
 		try {
 			for await (const item of items) {
 				if (this.isStopped()) break;
-				if ('outcome' in item) {
-					this.outcomes.set(item.index, item.outcome);
-					if (settings.ordered && isFault(item.outcome)) {
-						stopAfterOpenBatches = stoppedAt(item.index);
-						break;
-					}
-				} else for (const batch of batcher.add(item)) await this.launch(batch);
+				if ('statement' in item) {
+					for (const batch of batcher.add(item)) await this.launch(batch);
+				} else if (settings.ordered && isFault(item.outcome)) {
+					lastItem = item;
+					break;
+				} else this.outcomes.set(item.index, item.outcome);
 				if (this.pacer.isDue()) await this.pacer.pause();
 			}
 			for (const batch of batcher.drain()) await this.launch(batch);
@@ -75,7 +74,11 @@ class Dispatcher implements Dispatched {
 			this.abandon(error);
 		}
 		await Promise.all(this.lanes);
-		this.stopReason ??= stopAfterOpenBatches;
+		// An ordered write reaches a faulty item only if all before it went well.
+		if (lastItem && !this.stopReason) {
+			this.outcomes.set(lastItem.index, lastItem.outcome);
+			this.stopReason = stoppedAt(lastItem.index);
+		}
 		if (this.thrown && this.session) throw this.thrown.error;
 	}
 

@@ -1,4 +1,4 @@
-import { MongoBulkWriteError, MongoError, type WriteError } from 'mongodb';
+import { MongoBulkWriteError, MongoError, MongoNetworkError, type WriteError } from 'mongodb';
 
 import { explainError } from '../connection/explainError';
 import { ServerCode, serverCodeOf } from '../connection/serverCodes';
@@ -69,6 +69,8 @@ export function unconfirmed(reason: string, serverCode?: number): FaultOutcome {
 export function commandErrorOf(error: unknown): unknown {
 	if (!(error instanceof MongoBulkWriteError)) return error;
 	if (error.errorResponse instanceof MongoError) return error.errorResponse;
+	// Node's own socket errors, such as EPIPE, get here unwrapped.
+	if (typeof error.code === 'string') return new MongoNetworkError(error.message);
 	const { result } = error;
 	const hasReply = result.hasWriteErrors() || result.getWriteConcernError() !== undefined;
 	return hasReply && error.ok !== 0 && result.isOk() ? undefined : error;

@@ -4,6 +4,7 @@ import type { ConnectionTarget } from '../connection/connectionTarget';
 import { checkCollectionName, checkDatabaseName } from '../connection/namespace';
 import { StreamsError } from '../errors';
 import { type OptionValues, resolveOptions } from '../options/resolveOptions';
+import { parseCollectionList } from '../stream/settings/collectionList';
 import { OPERATIONS_OF, RUN_WIDE_OPTIONS, writeOptions } from './writeOptions';
 
 type Given = Readonly<Record<string, unknown>>;
@@ -73,10 +74,20 @@ function checkOutputMode({ operation, outputMode, upsertDocument }: WriteOptionV
 	}
 }
 
-function nameFrom(value: unknown, label: string, fallback: string): string {
-	if (typeof value === 'object' && value !== null)
-		refuse(`'${label}' cannot be an object`, 'Give the name as text.');
-	return String(value ?? '').trim() || fallback;
+function nameText(value: unknown, label: string): string {
+	if (typeof value !== 'object' || value === null) return String(value ?? '');
+	return refuse(`'${label}' cannot be an object`, 'Give the name as text.');
+}
+
+/** The trigger's list syntax, so that one spelling names the same collection in both nodes. */
+function parseCollection(text: string): string {
+	if (text.trim() === '') return '';
+	const list = parseCollectionList(text);
+	if (list !== 'all' && list.length === 1) return list[0];
+	return refuse(
+		`'Collection' names several collections, and an item goes to one`,
+		"Name one, or choose it with an expression. With 'Apply Changes', leave it empty to use each event's own. Put a backslash before a comma that belongs to the name.",
+	);
 }
 
 /** `given` holds `database`, `collection` and the options, by their names in `writeOptions`. */
@@ -89,8 +100,9 @@ export function resolveWriteSettings(given: Given, connection: ConnectionTarget)
 	}
 	checkOutputMode(options);
 
-	const database = nameFrom(given.database, 'Database', connection.database);
-	const collection = nameFrom(given.collection, 'Collection', connection.collection);
+	const database = nameText(given.database, 'Database').trim() || connection.database;
+	const collection =
+		parseCollection(nameText(given.collection, 'Collection')) || connection.collection;
 	if (database !== '' || operation !== 'applyChanges') checkDatabaseName(database);
 	if (collection !== '' || (operation !== 'applyChanges' && operation !== 'rollup'))
 		checkCollectionName(collection);
