@@ -20,6 +20,7 @@ export type ErrorCode =
 	| 'CHECKPOINT_MISMATCH'
 	| 'LEASE_HELD'
 	| 'DELIVERY_FAILED'
+	| 'QUEUE_FULL'
 	| 'UNEXPECTED';
 
 /** `message` says what happened and `remedy` what to do. Neither may hold a secret. */

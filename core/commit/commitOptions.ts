@@ -12,36 +12,36 @@ export const commitOptions = {
 	}),
 	checkpointLocation: textOption({
 		label: 'Checkpoint Location',
-		description: "The folder for the checkpoint. Setting it chooses the store 'Directory'.",
-		placeholder: 'e.g. /home/node/.n8n-files/checkpoints',
+		description: "The folder for the checkpoint. Setting it chooses the store 'Folder'.",
+		placeholder: 'e.g. ~/.n8n-files/checkpoints',
 		sourceName: 'checkpointLocation',
 	}),
 	checkpointStore: choiceOption({
 		label: 'Checkpoint Store',
 		description:
-			"Where to record which input has been written, so that a repeat is skipped. Without this option a rollup uses 'Collection', and the other operations 'None'.",
+			"Where to record which input has been written, so that a repeat is skipped. Without this option a rollup uses 'MongoDB Collection', and the other operations 'None'.",
 		default: 'none',
 		choices: [
 			{
 				value: 'collection',
-				label: 'Collection',
+				label: 'MongoDB Collection',
 				description: 'Exactly once: the record and the data commit in one transaction',
 			},
 			{
 				value: 'directory',
-				label: 'Directory',
+				label: 'Folder',
 				description: 'A file that is saved after the data, so a crash can repeat one batch',
 			},
 			{ value: 'none', label: 'None', description: 'Input that comes again is written again' },
 			{
 				value: 'staticData',
-				label: 'Static Data',
-				description: 'Saved with the workflow after the data, so a crash can repeat one batch',
+				label: 'With the Workflow',
+				description: 'Saved after the data, so a crash can repeat one batch',
 			},
 		],
 	}),
 	forceDeleteTempCheckpointLocation: booleanOption({
-		label: 'Force Delete Checkpoint',
+		label: 'Discard Checkpoint Once',
 		description:
 			'Whether to forget which input has been written. This happens once, when it is switched on.',
 		default: false,
@@ -51,7 +51,10 @@ export const commitOptions = {
 
 export type CommitSettings = OptionValues<typeof commitOptions>;
 
-export function resolveCommitSettings({ settings, connection }: WriteContext): CommitSettings {
+export function resolveCommitSettings({
+	settings,
+	connection,
+}: Pick<WriteContext, 'settings' | 'connection'>): CommitSettings {
 	const values = resolveOptions(commitOptions, settings.given, connection.properties);
 	if (!settings.given.checkpointStore) {
 		const isNeeded = settings.operation === 'rollup' || values.batchId !== '';
@@ -61,14 +64,14 @@ export function resolveCommitSettings({ settings, connection }: WriteContext): C
 	if (values.checkpointStore === 'directory' && !values.checkpointLocation) {
 		throw new StreamsError(
 			'INVALID_OPTION',
-			"The checkpoint store 'Directory' has no folder",
+			"The checkpoint store 'Folder' has no folder",
 			"Add the option 'Checkpoint Location'.",
 		);
 	}
 	if (values.checkpointStore !== 'directory' && settings.given.checkpointLocation) {
 		throw new StreamsError(
 			'INVALID_OPTION',
-			"'Checkpoint Location' is set, but 'Checkpoint Store' is not 'Directory'",
+			"'Checkpoint Location' is set, but 'Checkpoint Store' is not 'Folder'",
 			'Remove one of the two options.',
 		);
 	}

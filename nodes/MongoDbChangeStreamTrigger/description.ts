@@ -1,5 +1,6 @@
-import type { IDisplayOptions, INodeProperties } from 'n8n-workflow';
+import type { INodeProperties } from 'n8n-workflow';
 
+import { streamConditions } from '../../core/stream/settings/streamConditions';
 import {
 	DEFAULT_OPERATION_TYPES,
 	OPERATION_TYPES,
@@ -7,56 +8,26 @@ import {
 } from '../../core/stream/settings/streamOptions';
 import { testEventOption } from '../../core/stream/testEvent';
 import { databaseLocator } from '../shared/locators';
-import { optionProperty } from '../shared/optionProperty';
+import { displayedIf, optionProperty } from '../shared/optionProperty';
+import { collectionPicker } from './collectionPicker';
 
 const { publishFullDocumentOnly, ...optionalOptions } = streamOptions;
 
-const showIf = (show: IDisplayOptions['show']): Partial<INodeProperties> => ({
-	displayOptions: { show },
-});
-const hideIf = (hide: IDisplayOptions['hide']): Partial<INodeProperties> => ({
-	displayOptions: { hide },
-});
+type OptionName = keyof typeof optionalOptions;
 
-const withEvents = hideIf({ '/publishFullDocumentOnly': [true] });
-const withSchema = showIf({ schemaMode: ['infer', 'explicit'] });
-const withDeadLetters = showIf({ onFailure: ['deadLetter'] });
-
-const EXTRAS: Partial<Record<keyof typeof optionalOptions, Partial<INodeProperties>>> = {
-	lookupFullDocument: withEvents,
-	lookupFullDocumentBeforeChange: withEvents,
-	startAtOperationTime: {
-		type: 'dateTime',
-		typeOptions: {},
-		...showIf({ startupMode: ['timestamp'] }),
-	},
-	schema: showIf({ schemaMode: ['explicit'] }),
-	schemaHint: showIf({ schemaMode: ['infer'] }),
-	parseMode: withSchema,
-	columnNameOfCorruptRecord: showIf({ parseMode: ['PERMISSIVE'] }),
-	batchIntervalMs: hideIf({ processingMode: ['continuous'] }),
-	checkpointIntervalMs: showIf({ processingMode: ['continuous'] }),
-	acknowledgeTimeoutMs: hideIf({ acknowledge: ['immediately'] }),
-	onFailure: hideIf({ acknowledge: ['immediately', 'onCompletion'] }),
-	maxAttempts: withDeadLetters,
-	deadLetterCollection: withDeadLetters,
+const EXTRAS: Partial<Record<OptionName, Partial<INodeProperties>>> = {
+	startAtOperationTime: { type: 'dateTime', typeOptions: {} },
 	checkpointStore: { hint: "In queue mode, choose 'MongoDB Collection'" },
-	checkpointLocation: hideIf({ checkpointStore: ['collection'] }),
-	checkpointName: showIf({ checkpointStore: ['collection'] }),
 };
+
+const extrasOf = (name: OptionName): Partial<INodeProperties> => ({
+	...EXTRAS[name],
+	...displayedIf(streamConditions[name], ['publishFullDocumentOnly']),
+});
 
 export const properties: INodeProperties[] = [
 	databaseLocator,
-	{
-		displayName: 'Collection',
-		name: 'collection',
-		type: 'string',
-		default: '',
-		placeholder: 'e.g. orders',
-		hint: 'One name, several with commas, or * for all',
-		description:
-			'Put a backslash before a comma, backslash or * that belongs to a name. A collection that does not exist yet joins when it is created.',
-	},
+	collectionPicker,
 	{
 		displayName: 'Trigger On',
 		name: 'operationTypes',
@@ -73,7 +44,7 @@ export const properties: INodeProperties[] = [
 		placeholder: 'Add option',
 		default: {},
 		options: Object.entries(optionalOptions)
-			.map(([name, spec]) => optionProperty(name, spec, EXTRAS[name as keyof typeof EXTRAS]))
+			.map(([name, spec]) => optionProperty(name, spec, extrasOf(name as OptionName)))
 			.sort((a, b) => a.displayName.localeCompare(b.displayName)),
 	},
 ];

@@ -1,5 +1,6 @@
 import type { INodeProperties } from 'n8n-workflow';
 
+import type { Condition } from '../../core/options/conditions';
 import type { OptionSpec } from '../../core/options/optionSpec';
 
 function controlFor(
@@ -51,4 +52,21 @@ export function optionProperty(
 		...controlFor(spec),
 		...extras,
 	};
+}
+
+/** Seen from inside a collection, the names of `topLevel` parameters begin with a slash. */
+export function displayedIf(
+	condition: Condition | undefined,
+	topLevel: readonly string[] = [],
+): Partial<INodeProperties> {
+	if (!condition) return {};
+	const rule = (values: Condition['show'] = {}): object =>
+		Object.fromEntries(
+			Object.entries(values).map(([name, listed]) => [
+				topLevel.includes(name) ? `/${name}` : name,
+				listed,
+			]),
+		);
+	const rules = Object.entries(condition).map(([kind, values]) => [kind, rule(values)]);
+	return { displayOptions: Object.fromEntries(rules) };
 }
