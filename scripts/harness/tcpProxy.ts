@@ -7,6 +7,8 @@ import { freePort, LOOPBACK } from './ports';
 export class TcpProxy {
 	/** Added to each round trip, half in each direction. */
 	delayMs = 0;
+	/** Sees each piece that the server sends, and returns what the client gets. */
+	editReply = (bytes: Buffer): Buffer => bytes;
 	private silent = false;
 	private readonly sockets = new Set<Socket>();
 	private readonly server: Server;
@@ -18,7 +20,7 @@ export class TcpProxy {
 		this.server = createServer({ noDelay: true }, (client) => {
 			const target = connect({ port: targetPort, host: LOOPBACK, noDelay: true });
 			this.forward(client, target);
-			this.forward(target, client);
+			this.forward(target, client, (bytes) => this.editReply(bytes));
 		});
 	}
 
@@ -37,9 +39,9 @@ export class TcpProxy {
 		return Math.ceil(this.sockets.size / 2);
 	}
 
-	/** Passes nothing on, over open and new connections alike, and closes none. */
-	goSilent(): void {
-		this.silent = true;
+	/** Passes nothing on, over open and (by default) new connections alike, and closes none. */
+	goSilent({ newConnectionsToo = true } = {}): void {
+		this.silent = newConnectionsToo;
 		for (const socket of this.sockets) socket.pause();
 	}
 
@@ -59,7 +61,7 @@ export class TcpProxy {
 		await closed;
 	}
 
-	private forward(from: Socket, to: Socket): void {
+	private forward(from: Socket, to: Socket, edit = (bytes: Buffer): Buffer => bytes): void {
 		// One chain for each direction keeps the bytes in order when the delay changes.
 		let queue = Promise.resolve();
 		const afterDelay = (action: () => void): void => {
@@ -67,7 +69,7 @@ export class TcpProxy {
 			queue = queue.then(() => due).then(action);
 		};
 		this.sockets.add(from);
-		from.on('data', (bytes) => afterDelay(() => to.write(bytes)));
+		from.on('data', (bytes) => afterDelay(() => to.write(edit(bytes))));
 		from.on('error', () => from.destroy());
 		from.on('close', () => {
 			this.sockets.delete(from);
