@@ -52,7 +52,7 @@ export class Checkpoint {
 
 function checkFitsCollectionStore({ client, settings }: WriteContext): void {
 	const refuse = (what: string, remedy: string): never => {
-		const message = `The checkpoint store 'Collection' writes in transactions, which rule out ${what}`;
+		const message = `The checkpoint store 'MongoDB Collection' writes in transactions, which rule out ${what}`;
 		throw new StreamsError('INVALID_OPTION', message, `${remedy}, or choose another store.`);
 	};
 	if (settings.outputMode === 'complete') {
@@ -70,7 +70,7 @@ function ledgerDatabase(context: WriteContext, host: CommitHost): Db {
 	if (name) return client.db(checkDatabaseName(name));
 	throw new StreamsError(
 		'INVALID_OPTION',
-		"The checkpoint store 'Collection' needs one fixed database for its records",
+		"The checkpoint store 'MongoDB Collection' needs one fixed database for its records",
 		"Choose a 'Database' without an expression, or name a database in the credential.",
 	);
 }

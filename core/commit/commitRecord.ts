@@ -41,7 +41,7 @@ export interface CommitRecord {
 
 export type RangeRecord = CommitRecord & { range: Range };
 
-export const FORCE_DELETE = "'Force Delete Checkpoint'";
+export const FORCE_DELETE = "'Discard Checkpoint Once'";
 
 export function unreadable(place: string, version?: unknown): StreamsError {
 	return typeof version === 'number' && version > COMMIT_FORMAT

@@ -1,4 +1,6 @@
-import { fieldOf, isDocument } from '../values/documents';
+import type { Document } from 'mongodb';
+
+import { fieldOf, fieldsOf, isDocument } from '../values/documents';
 import { LITERAL_DOCUMENT } from '../values/wrapperNames';
 
 function step(holder: unknown, name: string): unknown {
@@ -17,6 +19,12 @@ export function valueAtPath(holder: unknown, path: string): unknown {
 		if (inner !== undefined) value = valueAtPath(inner, path.slice(dot + 1));
 	}
 	return value;
+}
+
+/** A column heading may be padded, or spell its accents in a way that cannot be typed. */
+export function valueUnderHeading(row: Document, name: string): unknown {
+	const wanted = name.normalize();
+	return fieldsOf(row).find(([heading]) => heading.trim().normalize() === wanted)?.[1];
 }
 
 /** A name with a dot or a leading `$` could be neither set nor queried as it is. */

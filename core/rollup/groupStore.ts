@@ -159,7 +159,7 @@ export class GroupStore {
 		throw new StreamsError(
 			'CHECKPOINT_MISMATCH',
 			`The trigger is copying existing documents, but ${namespaceText(this.target)} already holds figures, so they would be counted twice`,
-			"To rebuild the rollup, empty that collection or choose a new one: the copy then goes on. To keep the figures, set the trigger's startup mode to 'Latest' and reset its checkpoint.",
+			"To rebuild the rollup, empty that collection or choose a new one: the copy then goes on. To keep the figures, set the trigger's 'Start From' to 'Now' and switch on its 'Discard Checkpoint Once'.",
 		);
 	}
 }

@@ -1,3 +1,5 @@
+import { BSON } from 'mongodb';
+
 import type { NumberFormat } from '../values/readNumber';
 import { ValueFault } from '../values/valueFault';
 import { DistinctCount } from './metrics/distinctCount';
@@ -21,17 +23,25 @@ export interface Operator {
 	create(saved: unknown): Metric;
 	/** The most that its figure and state add to a group's document. */
 	maxBytes: number;
+	/** For sizing a transaction. By default an eighth of the most. */
+	usualBytes?: number;
 }
 
 const KB = 1024;
-export const MAX_EDGE_VALUE_BYTES = 32 * KB;
-/** A value is in the state, escaped, and in the figure, where a list of digits grows sevenfold. */
+const MAX_EDGE_VALUE_BYTES = 32 * KB;
+const FRAMING_BYTES = 17;
+/** A listed value is in the state, escaped, and in the figure, where a list of digits grows sevenfold. */
 const STORED_PER_BYTE = 9;
 
 function bounded(toKey: (value: unknown) => ValueKey, maxBytes: number): InputReader {
 	return (value) => {
 		const key = toKey(value);
-		if (Buffer.byteLength(key) <= maxBytes + 1) return key;
+		// It is stored twice: escaped in the state, and as BSON in the figure.
+		const isShort = typeof value !== 'object' && key.length * 6 < maxBytes;
+		const fits = (): boolean =>
+			Buffer.byteLength(JSON.stringify(key)) <= maxBytes + FRAMING_BYTES &&
+			BSON.calculateObjectSize({ value }) <= maxBytes + FRAMING_BYTES;
+		if (isShort || fits()) return key;
 		throw new ValueFault(
 			`is larger than the ${maxBytes} bytes that its metric keeps of a value`,
 			'Shorten the value, or use another field.',
@@ -40,8 +50,9 @@ function bounded(toKey: (value: unknown) => ValueKey, maxBytes: number): InputRe
 }
 
 const edgeValue = bounded(exactKey, MAX_EDGE_VALUE_BYTES);
-const numeric = { read: readAmount, maxBytes: 4 * KB };
-const edge = { read: edgeValue, maxBytes: MAX_EDGE_VALUE_BYTES * STORED_PER_BYTE };
+// Only Decimal128 values at both ends of their range come near that size.
+const numeric = { read: readAmount, maxBytes: 40 * KB, usualBytes: 200 };
+const edge = { read: edgeValue, maxBytes: 2 * MAX_EDGE_VALUE_BYTES + KB, usualBytes: KB };
 
 export const OPERATORS = {
 	accumulator: {
@@ -114,7 +125,7 @@ export const OPERATORS = {
 		description: 'A list of the most frequent values: exact up to 1,024 different ones',
 		read: bounded(equalityKey, MAX_MODE_VALUE_BYTES),
 		create: (saved) => new Mode(saved),
-		maxBytes: EXACT_DISTINCT_LIMIT * MAX_MODE_VALUE_BYTES * 3,
+		maxBytes: EXACT_DISTINCT_LIMIT * 2 * (MAX_MODE_VALUE_BYTES + 2 * FRAMING_BYTES),
 	},
 	range: {
 		label: 'Range',

@@ -1,7 +1,7 @@
 import { shortHash } from '../commit/inputIdentity';
 import { StreamsError } from '../errors';
 import { splitFieldList, storedName } from './fieldPath';
-import { type OperatorName, OPERATORS } from './operators';
+import { type Operator, type OperatorName, OPERATORS } from './operators';
 import type { MetricRow, RollupOptions } from './rollupOptions';
 import type { TimeUnit } from './timeBucket';
 
@@ -11,8 +11,9 @@ export const TRUNCATED_FIELD = '_truncated';
 
 const RESERVED_NAMES = ['_id', 'id', 'language', STATE_FIELD, ESTIMATED_FIELD, TRUNCATED_FIELD];
 /** Leaves room below MongoDB's 16 MB for the id and for fields that users add. */
-export const MAX_GROUP_BYTES = 14 * 1024 * 1024;
+const MAX_GROUP_BYTES = 14 * 1024 * 1024;
 const MAX_DIMENSION_BYTES = 32 * 1024;
+const USUAL_IDENTITY_BYTES = 500;
 
 export interface PlannedMetric {
 	operator: OperatorName;
@@ -33,7 +34,7 @@ export interface RollupPlan {
 	language: string;
 	/** Equal for plans whose groups mean the same. */
 	shape: string;
-	maxGroupBytes: number;
+	usualGroupBytes: number;
 }
 
 const invalid = (message: string, remedy: string): StreamsError =>
@@ -99,6 +100,7 @@ export function planRollup(options: RollupOptions, timezone: string): RollupPlan
 	const dimensions = paths.map((path) => ({ path, name: storedName(path) }));
 	const timeUnit = options.timeDimension === 'none' ? undefined : options.timeDimension;
 	const goesByTime = metrics.some(({ operator }) => operator === 'first' || operator === 'last');
+	const operators = metrics.map(({ operator }): Operator => OPERATORS[operator]);
 	const plan: RollupPlan = {
 		dimensions,
 		timeUnit,
@@ -108,13 +110,14 @@ export function planRollup(options: RollupOptions, timezone: string): RollupPlan
 		textFields: [],
 		language: options.language,
 		shape: shortHash(paths, timeUnit).slice(0, 8),
-		maxGroupBytes: metrics.reduce(
-			(sum, { operator }) => sum + OPERATORS[operator].maxBytes,
-			dimensions.length * MAX_DIMENSION_BYTES,
+		usualGroupBytes: operators.reduce(
+			(sum, { maxBytes, usualBytes = maxBytes / 8 }) => sum + usualBytes,
+			USUAL_IDENTITY_BYTES,
 		),
 	};
 	checkNames(plan);
-	if (plan.maxGroupBytes > MAX_GROUP_BYTES) {
+	const metricBytes = operators.reduce((sum, { maxBytes }) => sum + maxBytes, 0);
+	if (metricBytes + dimensions.length * MAX_DIMENSION_BYTES > MAX_GROUP_BYTES) {
 		throw invalid(
 			"With these metrics a group could outgrow MongoDB's 16 MB for a document",
 			"Move some of 'Mode', 'Accumulator' and 'Full Text' to a second rollup.",

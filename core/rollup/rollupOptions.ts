@@ -85,12 +85,16 @@ export const rollupOptions = {
 		label: 'Text Index Fields',
 		description: 'The dimensions and metrics to make searchable with $text, separated by commas',
 		placeholder: 'e.g. fullText_comment',
+		sourceName: 'textIndexFields',
+		isFromSparkta: true,
 	}),
 	language: choiceOption({
 		label: 'Language',
 		description: 'The language by which the text index stems words and drops stop words',
 		default: 'none',
 		choices: LANGUAGES.map(titled),
+		sourceName: 'language',
+		isFromSparkta: true,
 	}),
 	writeInTestRuns: booleanOption({
 		label: 'Write in Test Runs',

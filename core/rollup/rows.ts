@@ -1,3 +1,5 @@
+import type { Document } from 'mongodb';
+
 import { StreamsError } from '../errors';
 import { isDocument } from '../values/documents';
 import { dateOf } from '../values/readDate';
@@ -5,7 +7,7 @@ import { Converter } from '../values/converter';
 import { createDocumentConverter, DEFAULT_VALUE_OPTIONS } from '../values/toBson';
 import { explainFault, ValueFault, within } from '../values/valueFault';
 import type { ValueOptions } from '../values/valueOptions';
-import { valueAtPath } from './fieldPath';
+import { valueAtPath, valueUnderHeading } from './fieldPath';
 import { idPart } from './groupId';
 import { OPERATORS } from './operators';
 import type { RollupPlan } from './plan';
@@ -65,22 +67,24 @@ export class RowReader {
 		}
 		let field = '';
 		try {
-			const dimensions: unknown[] = [];
+			// Sized up front: an array that grows takes room for 17 values, for each of many rows.
+			const dimensions = new Array<unknown>(plan.dimensions.length);
 			let id = '';
-			for (const { path } of plan.dimensions) {
-				const value = this.valueOf(item, (field = path));
-				id += (dimensions.length > 0 ? '_' : '') + idPart(value, plan.dimensions.length === 1);
-				dimensions.push(value);
+			for (let at = 0; at < dimensions.length; at++) {
+				const value = this.valueOf(item, (field = plan.dimensions[at].path));
+				id += (at > 0 ? '_' : '') + idPart(value, plan.dimensions.length === 1);
+				dimensions[at] = value;
 			}
 			const time = plan.timePath ? this.timeOf(this.valueOf(item, (field = plan.timePath))) : 0;
-			const inputs: unknown[] = [];
-			for (const [at, { operator, path }] of plan.metrics.entries()) {
+			const inputs = new Array<unknown>(plan.metrics.length);
+			for (let at = 0; at < inputs.length; at++) {
+				const { operator, path } = plan.metrics[at];
 				if (this.twins[at] < at) {
-					inputs.push(inputs[this.twins[at]]);
+					inputs[at] = inputs[this.twins[at]];
 					continue;
 				}
 				const value = path === '' ? true : this.valueOf(item, (field = path));
-				inputs.push(isEmpty(value) ? undefined : OPERATORS[operator].read(value, this.options));
+				inputs[at] = isEmpty(value) ? undefined : OPERATORS[operator].read(value, this.options);
 			}
 			return {
 				id,
@@ -94,8 +98,9 @@ export class RowReader {
 		}
 	}
 
-	private valueOf(item: unknown, path: string): unknown {
-		const value = valueAtPath(item, path);
+	private valueOf(item: Document, path: string): unknown {
+		let value = valueAtPath(item, path);
+		if (value === undefined) value = valueUnderHeading(item, path);
 		if (value === undefined) return null;
 		if (this.unseenPaths.size > 0) this.unseenPaths.delete(path);
 		return this.convertItem ? value : this.converter.convert(value);
@@ -105,8 +110,8 @@ export class RowReader {
 		const date = dateOf(value, this.options);
 		if (date) return date.getTime();
 		throw new ValueFault(
-			'has no time in it',
-			"Give every item that field, or clear 'Time Field' to use the time of processing.",
+			'is missing or empty, so the item has no time',
+			"Check the name's spelling and letter case, and give every item that field. Or clear 'Time Field' to use the time of processing.",
 		);
 	}
 }

@@ -24,16 +24,31 @@ export class Count implements Metric {
 	}
 }
 
-/** Whole numbers are added as doubles for as long as that is exact, which is far quicker. */
+const POWERS_OF_TEN = [1, 10, 100, 1000, 10_000];
+/** Up to 15 digits, a decimal that converts to a double is the one that the double prints as. */
+const QUICK_LIMIT = 1e15;
+
+/** How many decimal places a short number has; -1 for any other. */
+function placesOf(value: number): number {
+	for (let places = 0; places < POWERS_OF_TEN.length; places++) {
+		const digits = Math.round(value * POWERS_OF_TEN[places]);
+		if (Math.abs(digits) < QUICK_LIMIT && digits / POWERS_OF_TEN[places] === value) return places;
+	}
+	return -1;
+}
+
+/** Digits are added as doubles for as long as that is exact, which is far quicker than BigInt. */
 class RunningTotal {
-	private quick = 0;
+	/** By the number of decimal places. */
+	private readonly quick: Array<number | undefined> = [];
 
 	constructor(private rest: ExactNumber) {}
 
-	addWhole(value: number): void {
-		const sum = this.quick + value;
-		if (Number.isSafeInteger(sum)) this.quick = sum;
-		else this.add(ExactNumber.of(value));
+	addDigits(digits: number, places: number): void {
+		const before = this.quick[places] ?? 0;
+		const fits = Number.isSafeInteger(before + digits);
+		if (!fits) this.add(new ExactNumber(BigInt(before), -places));
+		this.quick[places] = fits ? before + digits : digits;
 	}
 
 	add(value: ExactNumber): void {
@@ -41,7 +56,11 @@ class RunningTotal {
 	}
 
 	get value(): ExactNumber {
-		return this.rest.plus(ExactNumber.of(this.quick));
+		return this.quick.reduce(
+			(total: ExactNumber, digits = 0, places) =>
+				total.plus(new ExactNumber(BigInt(digits), -places)),
+			this.rest,
+		);
 	}
 }
 
@@ -70,17 +89,15 @@ export class Moments implements Metric<Amount> {
 
 	add(amount: Amount): void {
 		this.count++;
-		if (
-			typeof amount === 'number' &&
-			Number.isInteger(amount) &&
-			Number.isSafeInteger(amount * amount)
-		) {
-			this.sum.addWhole(amount);
-			if (this.needsSquares) this.squares.addWhole(amount * amount);
+		this.kind = widerKind(this.kind, kindOf(amount));
+		const places = typeof amount === 'number' ? placesOf(amount) : -1;
+		const digits = places < 0 ? NaN : Math.round(Number(amount) * POWERS_OF_TEN[places]);
+		if (Number.isSafeInteger(this.needsSquares ? digits * digits : digits)) {
+			this.sum.addDigits(digits, places);
+			if (this.needsSquares) this.squares.addDigits(digits * digits, 2 * places);
 			return;
 		}
 		const exact = exactOf(amount);
-		this.kind = widerKind(this.kind, kindOf(amount));
 		this.sum.add(exact);
 		if (this.needsSquares) this.squares.add(exact.times(exact));
 	}

@@ -55,7 +55,7 @@ describe('shape', () => {
 	test('a batch costs one write for each group, in bulk, and indexes are made once', async () => {
 		const { named } = await watchCommands();
 		const items = range(3000).map((index) => ({ k: index % 300, v: 1, at: '2025-01-01' }));
-		for (const _ of range(3)) await roll(items, byMinute);
+		for (let batch = 0; batch < 3; batch++) await roll(items, byMinute);
 		const own = (name: string) => named(name).filter((command) => command[name] === 'target');
 		expect(own('insert').map(({ documents }) => documents.length)).toEqual([300]);
 		expect(own('update').map(({ updates }) => updates.length)).toEqual([300, 300]);
@@ -124,6 +124,11 @@ describe('input', () => {
 		]);
 	});
 
+	test('a heading that is padded, or has a combining accent, is found', async () => {
+		await roll([{ 'Cafe\u0301': 'a', ' v ': 3 }], { dimensions: 'Café' });
+		expect(await groups()).toEqual([{ _id: 'a', Café: 'a', count: 1, sum_v: 3 }]);
+	});
+
 	test('decimals stay exact, wrapped or declared', async () => {
 		await roll([{ k: 'a', v: { $numberDecimal: '0.10' } }]);
 		await roll([{ k: 'a', v: '12345678901234567.89' }], {
@@ -146,7 +151,7 @@ describe('input', () => {
 		[{ v: true, at: '2025-01-01' }, 'Field "v" holds true, which is not a number'],
 		[{ v: { $numberDouble: 'NaN' }, at: '2025-01-01' }, 'Field "v" holds NaN'],
 		[{ v: 1, at: 'soon' }, 'Field "at" holds "soon", which is not a date'],
-		[{ v: 1 }, 'Field "at" has no time'],
+		[{ v: 1 }, 'Field "at" is missing'],
 		[{ k: 'x'.repeat(3000), at: '2025-01-01' }, 'Field "k" is longer'],
 	])(
 		'bad item %# fails by name: alone, or with nothing counted under Stop',
