@@ -15,6 +15,7 @@ interface Wording {
 	placeholder?: string;
 	/** The Spark or Sparkta property that this option stands for. It may be given in the URI. */
 	sourceName?: string;
+	isFromSparkta?: boolean;
 	/** What Spark has in this option's place, where that is not a property. */
 	sparkSetting?: string;
 }

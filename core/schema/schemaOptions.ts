@@ -17,6 +17,7 @@ export const schemaOptions = {
 		description:
 			"The fields of each item, in Spark's DDL or its JSON form. Fields that it does not list are left out.",
 		placeholder: 'e.g. _id OBJECTID, qty INT, tags ARRAY<STRING>',
+		sparkSetting: 'readStream.schema()',
 	}),
 	schemaHint: codeOption({
 		label: 'Schema Hint',

@@ -12,6 +12,7 @@ import { credentialReference, credentialTest } from '../shared/credential';
 import { listSearch } from '../shared/locators';
 import { toNodeError, toOneLineError } from '../shared/nodeError';
 import { beginExecution } from './beginExecution';
+import { loadOptions } from './collectionPicker';
 import { properties } from './description';
 import { startTrigger } from './startTrigger';
 
@@ -34,7 +35,7 @@ export class MongoDbChangeStreamTrigger implements INodeType {
 		properties,
 	};
 
-	methods = { credentialTest, listSearch };
+	methods = { credentialTest, listSearch, loadOptions };
 
 	async trigger(this: ITriggerFunctions): Promise<ITriggerResponse> {
 		try {

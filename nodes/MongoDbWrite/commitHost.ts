@@ -29,7 +29,7 @@ function staticStore(context: IExecuteFunctions, key: string): CheckpointStore {
 		throw new StreamsError(
 			'CHECKPOINT_UNAVAILABLE',
 			'In queue mode a worker starts each execution with empty static data, so it cannot hold a checkpoint',
-			"Set 'Checkpoint Store' to 'Collection'.",
+			"Set 'Checkpoint Store' to 'MongoDB Collection'.",
 		);
 	}
 	// A node's own static data goes by its name, and is lost when it is renamed.

@@ -4,6 +4,7 @@ import type { ILoadOptionsFunctions, INodeListSearchResult, INodeProperties } fr
 import { listCollections, listDatabaseNames, withClient } from '../../core/connection/browse';
 import { connectionOptions } from '../../core/connection/connectionOptions';
 import { resolveOptions } from '../../core/options/resolveOptions';
+import { escapeCollectionName } from '../../core/stream/settings/collectionList';
 import { readConnection } from './credential';
 import { toOneLineError } from './nodeError';
 
@@ -13,7 +14,7 @@ function locator(name: string, searchListMethod: string, example: string): INode
 		name,
 		type: 'resourceLocator',
 		default: { mode: 'list', value: '' },
-		description: `Leave it empty to use the ${name} that the credential names`,
+		description: `Leave it empty to use the ${name} that the credential names. In Spark: <code>${name}</code>.`,
 		modes: [
 			{
 				displayName: 'From List',
@@ -50,9 +51,13 @@ export async function browse<Result>(
 	}
 }
 
-function matching(names: string[], filter = ''): INodeListSearchResult {
+function matching(
+	names: string[],
+	filter = '',
+	valueOf = (name: string): string => name,
+): INodeListSearchResult {
 	const found = names.filter((name) => name.toLowerCase().includes(filter.toLowerCase()));
-	return { results: found.map((name) => ({ name, value: name })) };
+	return { results: found.map((name) => ({ name, value: valueOf(name) })) };
 }
 
 export const listSearch = {
@@ -69,6 +74,6 @@ export const listSearch = {
 	): Promise<INodeListSearchResult> {
 		const collections = await browse(this, listCollections);
 		const names = collections.filter(({ type }) => type !== 'view').map(({ name }) => name);
-		return matching(names, filter);
+		return matching(names, filter, escapeCollectionName);
 	},
 };

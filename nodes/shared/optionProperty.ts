@@ -42,7 +42,7 @@ export function optionProperty(
 ): INodeProperties {
 	const inSpark = spec.sourceName ?? spec.sparkSetting;
 	const description = inSpark
-		? `${spec.description.replace(/\.$/, '')}. In Spark: <code>${inSpark}</code>.`
+		? `${spec.description.replace(/\.$/, '')}. In ${spec.isFromSparkta ? 'Sparkta' : 'Spark'}: <code>${inSpark}</code>.`
 		: spec.description;
 	return {
 		displayName: spec.label,

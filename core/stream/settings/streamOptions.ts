@@ -140,10 +140,11 @@ const deliveryOptions = {
 		sourceName: 'maxBatchSize',
 	}),
 	batchIntervalMs: integerOption({
-		label: 'Batch Interval (Ms)',
+		label: 'Batch Interval (ms)',
 		description: 'The least time from the start of one batch to the start of the next',
 		default: 0,
 		min: 0,
+		sparkSetting: 'Trigger.ProcessingTime()',
 	}),
 	maxPartitionCount: integerOption({
 		label: 'Parallel Partitions',
@@ -155,7 +156,8 @@ const deliveryOptions = {
 	}),
 	maxInFlight: integerOption({
 		label: 'Max Batches in Flight',
-		description: 'How many batches may be under way when the trigger does not wait for each',
+		description:
+			"How many batches may be under way when the trigger does not wait for each: in the mode 'Continuous', or when it acknowledges 'Immediately'",
 		default: 8,
 		min: 1,
 		max: 64,
@@ -175,7 +177,7 @@ const deliveryOptions = {
 		default: 'onSuccess',
 	}),
 	acknowledgeTimeoutMs: integerOption({
-		label: 'Acknowledge Timeout (Ms)',
+		label: 'Acknowledge Timeout (ms)',
 		description:
 			'How long to wait for word of a batch before delivering it again. The wait doubles each time.',
 		default: 3_600_000,
@@ -240,10 +242,11 @@ const checkpointOptions = {
 			'Triggers with the same name share one position, and one of them runs at a time. Empty gives this node its own.',
 	}),
 	checkpointIntervalMs: integerOption({
-		label: 'Checkpoint Interval (Ms)',
+		label: 'Checkpoint Interval (ms)',
 		description: 'How often finished batches are written to the checkpoint',
 		default: 1000,
 		min: 0,
+		sparkSetting: 'Trigger.Continuous()',
 	}),
 	forceDeleteTempCheckpointLocation: booleanOption({
 		label: 'Discard Checkpoint Once',

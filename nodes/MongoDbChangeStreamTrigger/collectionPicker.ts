@@ -1,0 +1,35 @@
+import type { ILoadOptionsFunctions, INodeProperties, INodePropertyOptions } from 'n8n-workflow';
+
+import { listCollections } from '../../core/connection/browse';
+import { collectionChoices } from '../../core/stream/settings/collectionChoices';
+import { browse } from '../shared/locators';
+
+// Not a resource locator, whose value is an object: this one is text in the list syntax.
+/* eslint-disable n8n-nodes-base/node-param-display-name-wrong-for-dynamic-options, n8n-nodes-base/node-param-description-wrong-for-dynamic-options -- their wording is for IDs */
+export const collectionPicker: INodeProperties = {
+	displayName: 'Collection',
+	name: 'collection',
+	type: 'options',
+	typeOptions: {
+		loadOptionsMethod: 'loadCollections',
+		loadOptionsDependsOn: ['database.value', 'collection'],
+	},
+	allowArbitraryValues: true,
+	default: '',
+	hint: 'Open the list again to add a second. To type names, switch to Expression.',
+	description:
+		'One name, several with commas between them, or * for all. A collection that does not exist yet joins when it is created. Put a backslash before a comma or a backslash that belongs to a name. In Spark: <code>collection</code>.',
+};
+
+export const loadOptions = {
+	async loadCollections(this: ILoadOptionsFunctions): Promise<INodePropertyOptions[]> {
+		const collections = await browse(this, async (client, database) =>
+			database === '' ? [] : await listCollections(client, database),
+		);
+		const current = String(this.getCurrentNodeParameter('collection') ?? '');
+		return collectionChoices(collections, current).map(({ label, value }) => ({
+			name: label,
+			value,
+		}));
+	},
+};
