@@ -1,4 +1,5 @@
 import { StreamsError } from '../errors';
+import { Pacer } from '../pacer';
 import { fieldNameAt } from '../values/fieldNames';
 import { MAX_TEXT_LENGTH } from '../values/limits';
 import { asBuffer, documentEnd, ElementType, valueEnd } from '../values/rawDocument';
@@ -111,13 +112,17 @@ function typeOf(seen: Sightings | undefined, keepsTypes: boolean, depth: number)
  * A schema that every sample fits, with the hints laid over it. With `outputExtendedJson`, a field
  * of mixed types keeps them instead of becoming text.
  */
-export function inferSchema(
+export async function inferSchema(
 	samples: readonly Uint8Array[],
 	hints?: Schema,
 	outputExtendedJson = false,
-): Schema {
+): Promise<Schema> {
 	const seen = new Sightings();
-	for (const sample of samples) seen.see(asBuffer(sample), ElementType.document, 0);
+	const pacer = new Pacer();
+	for (const sample of samples) {
+		seen.see(asBuffer(sample), ElementType.document, 0);
+		if (pacer.isDue()) await pacer.pause();
+	}
 	const sampled = structOf(seen, outputExtendedJson, 0);
 	const schema = hints ? applyHints(sampled, hints) : sampled;
 	schema.fields.sort((left, right) => (left.name < right.name ? -1 : 1));

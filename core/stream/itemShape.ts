@@ -68,7 +68,7 @@ async function infer(context: ReadContext): Promise<Schema> {
 		const document = fullDocumentOf(event);
 		return document ? [event.subarray(document.start, document.end)] : [];
 	});
-	const schema = inferSchema(samples, declaredSchema, outputExtendedJson);
+	const schema = await inferSchema(samples, declaredSchema, outputExtendedJson);
 	if (schema.fields.length > 0) return schema;
 	throw new StreamsError(
 		'INVALID_OPTION',

@@ -5,9 +5,12 @@ import { roundLength, unmixedLength } from './cutBatch';
 import type { EventBuffer } from './eventBuffer';
 import { documentKeyOf, partitionOf, type ReadyEvent } from './readyEvent';
 
+type Claim = string | number | null;
+
 interface Flight {
-	/** Known in continuous mode only. Null among them stands for every document. */
-	documents: Set<string | null>;
+	partition: number;
+	/** What a later batch must wait for: documents, or a whole partition. Null stands for all. */
+	claims: Set<Claim>;
 	acknowledged: Promise<void>;
 }
 
@@ -35,7 +38,7 @@ export class Dispatcher {
 				progress.advance(buffer.end);
 				if (buffer.isClosed && flights.size === 0) return;
 			}
-			if (!buffer.hasBatch || this.freeRounds() < 1) await buffer.nextChange(signal);
+			if (!buffer.hasBatch || !this.hasRoom()) await buffer.nextChange(signal);
 			else if (performance.now() < nextRoundAt)
 				await pause(nextRoundAt - performance.now(), signal);
 			else {
@@ -47,14 +50,26 @@ export class Dispatcher {
 		}
 	}
 
-	private freeRounds(): number {
-		const { maxInFlight, maxPartitionCount } = this.run.settings;
-		const room = this.isContinuous ? Math.max(maxInFlight, maxPartitionCount) : maxPartitionCount;
-		return Math.floor((room - this.flights.size) / maxPartitionCount);
+	private hasRoom(): boolean {
+		if (this.isContinuous) return this.freeRounds() > 0;
+		// An idle partition need not wait for the slowest, but none gets more than one batch ahead.
+		const busy = new Set([...this.flights].map(({ partition }) => partition));
+		return busy.size < this.run.settings.maxPartitionCount && busy.size === this.flights.size;
 	}
 
-	private holds({ documents }: Flight, key: string | null): boolean {
-		return key === null || documents.has(key) || documents.has(null);
+	private freeRounds(): number {
+		const { maxInFlight, maxPartitionCount } = this.run.settings;
+		const room = Math.max(maxInFlight, maxPartitionCount) - this.flights.size;
+		return Math.floor(room / maxPartitionCount);
+	}
+
+	private claimsOf({ range, events }: Parcel): Claim[] {
+		if (this.isContinuous) return events.map(documentKeyOf);
+		return [documentKeyOf(events[0]) === null ? null : range.partition];
+	}
+
+	private holds({ claims }: Flight, claim: Claim): boolean {
+		return claim === null || claims.has(claim) || claims.has(null);
 	}
 
 	private cutRound(): Parcel[] {
@@ -84,9 +99,9 @@ export class Dispatcher {
 	}
 
 	private launch(parcel: Parcel): void {
-		const keys = this.isContinuous ? parcel.events.map(documentKeyOf) : [];
+		const claims = this.claimsOf(parcel);
 		const earlier = [...this.flights].filter((flight) =>
-			keys.some((key) => this.holds(flight, key)),
+			claims.some((claim) => this.holds(flight, claim)),
 		);
 		const deliver = async (): Promise<void> => {
 			await Promise.all(earlier.splice(0).map(({ acknowledged }) => acknowledged));
@@ -94,7 +109,11 @@ export class Dispatcher {
 			this.flights.delete(flight);
 			this.buffer.wake();
 		};
-		const flight: Flight = { documents: new Set(keys), acknowledged: deliver() };
+		const flight: Flight = {
+			partition: parcel.range.partition,
+			claims: new Set(claims),
+			acknowledged: deliver(),
+		};
 		flight.acknowledged.catch(this.run.fail);
 		this.flights.add(flight);
 	}

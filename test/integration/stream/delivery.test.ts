@@ -156,6 +156,22 @@ describe('partitions', () => {
 		expect(Math.max(...host.batches.map(({ items }) => items.length))).toBe(50);
 	});
 
+	test('go on while one is slow, which gets its next batch only afterwards', async () => {
+		const host = await withBacklog({ maxPartitionCount: 2, maxBatchSize: 10 }, numbers(100));
+		const slow = heldResult();
+		const inPartition = (partition) =>
+			host.batches.filter((batch) => rangeOf(batch).partition === partition);
+		host.handle = (batch) => (rangeOf(batch).partition === 0 ? slow.promise : SUCCEEDED);
+		await host.start();
+		await waitFor('the quick one to go on', () => inPartition(1).length === 2);
+		await waitFor('its acknowledgement', () =>
+			host.checkpoint.pending.every(({ partition }) => partition === 0),
+		);
+		expect([inPartition(0).length, inPartition(1).length]).toEqual([1, 2]);
+		slow.release();
+		await host.received(100);
+	});
+
 	test('a drop runs alone, between the events around it', async () => {
 		const host = await withBacklog(
 			{ maxPartitionCount: 4, operationTypes: ['insert', 'drop'] },

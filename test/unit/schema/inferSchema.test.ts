@@ -6,8 +6,8 @@ import { parseSchema } from '../../../core/schema/parseSchema';
 import { createShaper } from '../../../core/schema/shaper';
 import { anyDocumentBytes, bytesOf, FUZZ, HEX, writtenBack } from '../values/stored';
 
-const inferred = (documents, hints = '', extended = false) =>
-	formatSchema(inferSchema(documents.map(bytesOf), parseSchema(hints), extended));
+const inferred = async (documents, hints = '', extended = false) =>
+	formatSchema(await inferSchema(documents.map(bytesOf), parseSchema(hints), extended));
 const strictShaper = (schema, outputExtendedJson) =>
 	createShaper(schema, {
 		parseMode: 'FAILFAST',
@@ -34,13 +34,13 @@ test.each([
 	[[[]], 'ARRAY<VARIANT>'],
 	[[{ w: 1 }, { h: true }], 'STRUCT<w: INT, h: BOOLEAN>'],
 	[[manyNames(0, 125), manyNames(125, 125)], 'MAP<STRING, INT>'],
-])('case %# infers its type', (values, expected) => {
-	expect(inferred(values.map((v) => ({ v })))).toBe(`v ${expected}`);
+])('case %# infers its type', async (values, expected) => {
+	expect(await inferred(values.map((v) => ({ v })))).toBe(`v ${expected}`);
 });
 
-test('top-level fields are sorted, and stay fields however many there are', () => {
-	expect(inferred([{ b: 1 }, { a: 1 }])).toBe('a INT, b INT');
-	expect(inferSchema([bytesOf(manyNames(0, 300))]).fields).toHaveLength(300);
+test('top-level fields are sorted, and stay fields however many there are', async () => {
+	expect(await inferred([{ b: 1 }, { a: 1 }])).toBe('a INT, b INT');
+	expect((await inferSchema([bytesOf(manyNames(0, 300))])).fields).toHaveLength(300);
 });
 
 test.each([
@@ -55,16 +55,16 @@ test.each([
 		'`a.b.c` INT, `a.d` DATE, qty INT NOT NULL',
 		'a STRUCT<b: STRUCT<c: INT>, d: DATE>, qty INT NOT NULL',
 	],
-])('%j with the hint %s', (documents, hints, expected) => {
-	expect(inferred(documents, hints)).toBe(expected);
+])('%j with the hint %s', async (documents, hints, expected) => {
+	expect(await inferred(documents, hints)).toBe(expected);
 });
 
-test('a field that was always null lets later values through', () => {
-	const shape = strictShaper(inferSchema([bytesOf({ note: null })]), false);
+test('a field that was always null lets later values through', async () => {
+	const shape = strictShaper(await inferSchema([bytesOf({ note: null })]), false);
 	expect(shape(bytesOf({ note: { by: 7 } }))).toEqual({ note: { by: 7 } });
 });
 
-test('with Extended JSON, types and ids survive an inferred schema and a write', () => {
+test('with Extended JSON, types and ids survive an inferred schema and a write', async () => {
 	const rest = {
 		at: new Date(5),
 		big: 5n,
@@ -77,19 +77,23 @@ test('with Extended JSON, types and ids survive an inferred schema and a write',
 	);
 	const compound = [{ z: 1 }, { a: 2, z: 3 }].map((_id) => bytesOf({ _id }));
 	for (const documents of [samples, samples.slice(0, 1), compound]) {
-		const shape = strictShaper(inferSchema(documents, undefined, true), true);
+		const shape = strictShaper(await inferSchema(documents, undefined, true), true);
 		expect(documents.map((bytes) => writtenBack(shape(bytes)))).toEqual(documents);
 	}
 });
 
-test('every sample fits the inferred schema, which survives formatting', () => {
-	fc.assert(
-		fc.property(fc.array(anyDocumentBytes, { maxLength: 6 }), fc.boolean(), (samples, extended) => {
-			const schema = inferSchema(samples, undefined, extended);
-			expect(parseSchema(formatSchema(schema))).toEqual(schema);
-			const items = samples.map((bytes) => strictShaper(schema, extended)(bytes));
-			if (extended) items.forEach(writtenBack);
-		}),
+test('every sample fits the inferred schema, which survives formatting', async () => {
+	await fc.assert(
+		fc.asyncProperty(
+			fc.array(anyDocumentBytes, { maxLength: 6 }),
+			fc.boolean(),
+			async (samples, extended) => {
+				const schema = await inferSchema(samples, undefined, extended);
+				expect(parseSchema(formatSchema(schema))).toEqual(schema);
+				const items = samples.map((bytes) => strictShaper(schema, extended)(bytes));
+				if (extended) items.forEach(writtenBack);
+			},
+		),
 		FUZZ,
 	);
 });
