@@ -7,6 +7,7 @@ import { findClientFactory } from './clientFactory';
 import type { ConnectionTarget } from './connectionTarget';
 import { explainError } from './explainError';
 import { readServerFacts, type ServerFacts } from './serverFacts';
+import { wakingConnection } from './wakingConnection';
 
 export interface ClientLease {
 	client: MongoClient;
@@ -41,7 +42,11 @@ class PooledClient {
 		factoryName: string,
 	): Promise<Pick<ClientLease, 'client' | 'facts'>> {
 		const factory = findClientFactory(factoryName);
-		const client = await factory(target.uri, { ...target.clientOptions }, MongoClient);
+		const client = await factory(
+			target.uri,
+			{ ...target.clientOptions, ...wakingConnection },
+			MongoClient,
+		);
 		this.client = client;
 		if (!this.isClosed) await client.connect();
 		if (this.isClosed) await client.close();

@@ -129,6 +129,17 @@ describe('a failure of the whole command', () => {
 		expect(fault(0).error.code).toBe('OUTCOME_UNKNOWN');
 	});
 
+	test('ends when the connection is given up while a large command is still being sent', async () => {
+		const proxy = await mongo.proxy();
+		const quick = 'heartbeatFrequencyMS=500&connectTimeoutMS=1000&serverSelectionTimeoutMS=1000';
+		const via = { uri: withQuery(proxy.mongoUri, quick) };
+		await write(ids(0), insert, via);
+		proxy.goSilent();
+		const { statuses } = await write([{ text: 'x'.repeat(15e6) }], insert, via);
+		proxy.resume();
+		expect(statuses).toEqual(['unknown']);
+	}, 20_000);
+
 	test('keeps refusals apart from a write concern that was not met', async () => {
 		await target().insertOne({ _id: 2 });
 		const writeConcernError = { code: 64, errmsg: 'waiting for replication timed out' };
