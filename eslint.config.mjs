@@ -5,8 +5,19 @@ import nodesBase from 'eslint-plugin-n8n-nodes-base';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-const HOSTS = ['n8n', 'n8n-*', '@n8n/*', 'node-red', 'node-red-*', '@node-red/*'];
-const ADAPTERS = ['**/nodes/**', '**/credentials/**', '**/node-red/**'];
+const N8N = ['n8n', 'n8n-*', '@n8n/*', '**/nodes/**', '**/credentials/**'];
+const NODE_RED = ['node-red', 'node-red-*', '@node-red/*', '**/node-red/**'];
+
+const keepOut = (files, group) => ({
+	name: 'neither host loads the code of the other',
+	files,
+	rules: {
+		'no-restricted-imports': [
+			'error',
+			{ patterns: [{ group, message: 'Move what both hosts need to core/.' }] },
+		],
+	},
+});
 
 export default defineConfig(
 	globalIgnores(['dist', 'coverage']),
@@ -58,7 +69,7 @@ export default defineConfig(
 				{
 					patterns: [
 						{
-							group: [...HOSTS, ...ADAPTERS],
+							group: [...N8N, ...NODE_RED],
 							message: 'core/ serves every host. Pass what it needs in from the adapter.',
 						},
 					],
@@ -66,6 +77,8 @@ export default defineConfig(
 			],
 		},
 	},
+	keepOut(['node-red/**/*.ts'], N8N),
+	keepOut(['nodes/**/*.ts', 'credentials/**/*.ts'], NODE_RED),
 	{
 		name: "n8n's rules for community packages",
 		files: ['nodes/**/*.ts', 'credentials/**/*.ts', 'package.json'],

@@ -1,0 +1,38 @@
+import { explainError } from '../core/connection/explainError';
+import { messageOf, StreamsError } from '../core/errors';
+import { claim } from '../core/messages/acknowledgements';
+import { ackOptions } from '../core/messages/messageOptions';
+import { readParts, readReceipt } from '../core/messages/receipt';
+import { resolveOptions } from '../core/options/resolveOptions';
+import type { Config, Message, Node } from './api';
+import { toNodeError } from './nodeError';
+
+function answer(message: Message, config: Config): void {
+	const { verdict } = resolveOptions(ackOptions, config);
+	const receipt = readReceipt(message.changeStream);
+	if (!receipt) {
+		throw new StreamsError(
+			'INVALID_VALUE',
+			'The message has no msg.changeStream, so there is nothing to acknowledge',
+			'Pass on the message that the change stream sent, or copy that property to the new one.',
+		);
+	}
+	const reason = messageOf(message.error ?? 'An ack node reported a failure');
+	claim(
+		receipt,
+		readParts(message.parts),
+	)?.(verdict === 'failed' ? { status: verdict, reason } : { status: verdict });
+}
+
+export function setUpAck(node: Node, config: Config): void {
+	node.on('input', (message, _send, done) => {
+		try {
+			answer(message, config);
+		} catch (error) {
+			// A Catch node that leads here would get its own error back.
+			if (message.error === undefined) return done(toNodeError(explainError(error)));
+			node.error(messageOf(message.error));
+		}
+		done();
+	});
+}

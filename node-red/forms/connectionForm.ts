@@ -1,0 +1,21 @@
+import {
+	connectionConditions,
+	connectionFields,
+	SECRET_FIELDS,
+} from '../../core/connection/connectionFields';
+import { CONNECTION_TYPE, fieldPicker, type Form } from './form';
+
+const pick = fieldPicker(connectionFields, connectionConditions, {
+	...Object.fromEntries(SECRET_FIELDS.map((name) => [name, { credential: 'password' }])),
+	user: { credential: 'text' },
+	configurationType: { isFilled: true },
+	authMechanism: { isFilled: true },
+});
+
+export const connectionForm: Form = {
+	type: CONNECTION_TYPE,
+	paletteLabel: 'mongodb connection',
+	labelFields: ['host', 'database'],
+	labelPrefix: '',
+	sections: [{ fields: pick(...(Object.keys(connectionFields) as Parameters<typeof pick>)) }],
+};

@@ -1,0 +1,111 @@
+import { type Condition, isMet } from '../../core/options/conditions';
+import type { Choice, OptionSpec } from '../../core/options/optionSpec';
+
+export const CONNECTION_TYPE = 'mongodb-streams-connection';
+
+export type Source = 'str' | 'msg';
+
+/** One of core's options as a dialog shows it. Plain JSON, since the browser gets it too. */
+export interface Field extends Omit<OptionSpec<unknown>, 'parse'> {
+	name: string;
+	when?: Condition;
+	/** Always stored with a value. Other fields stay blank until set, so that the URI can fill them. */
+	isFilled?: boolean;
+	/** What blank stands for, where that is not the default. */
+	blankLabel?: string;
+	/** Kept with Node-RED's credentials, and so out of exported flows. */
+	credential?: 'text' | 'password';
+	/** Where the value may come from. The first is the default. */
+	sources?: readonly Source[];
+	/** Makes it a list of rows with these inputs. */
+	columns?: Field[];
+	/** Makes it a set of tick boxes, stored with commas between their values. */
+	ticks?: readonly Choice[];
+}
+
+export interface Section {
+	/** A section with a title can be folded. */
+	title?: string;
+	fields: Field[];
+	tips?: Array<{ when: Condition; text: string }>;
+}
+
+export interface Form {
+	type: string;
+	paletteLabel: string;
+	/** Absent for a config node. */
+	node?: { inputs: number; outputs: number; icon: string; hasConnection: boolean };
+	/** The fields that label a node without a name. */
+	labelFields: string[];
+	labelPrefix: string;
+	sections: Section[];
+}
+
+type Specs = Readonly<Record<string, OptionSpec<unknown>>>;
+
+/** Returns a function that picks fields from core's tables by name, each with the host's changes. */
+export function fieldPicker<Table extends Specs>(
+	table: Table,
+	conditions: Partial<Record<string, Condition>> = {},
+	changes: Partial<Record<keyof Table, Partial<Field>>> = {},
+): (...names: Array<keyof Table & string>) => Field[] {
+	return (...names) =>
+		names.map((name) => {
+			const { parse, ...wording } = table[name];
+			return { ...wording, name, when: conditions[name], ...changes[name] };
+		});
+}
+
+export const fieldsOf = (form: Form): Field[] => form.sections.flatMap(({ fields }) => fields);
+
+/** A box has no third state for "not set", so it serves only where unticked can mean that. */
+export const isTickBox = (field: Field): boolean =>
+	field.kind === 'boolean' && field.default === false;
+
+export const sourceProperty = ({ name }: Field): string => `${name}Type`;
+
+export const sourceOf = ({ sources }: Field, stored: unknown): Source | undefined =>
+	sources?.find((source) => source === stored) ?? sources?.[0];
+
+export function credentialsOf(form: Form): Record<string, { type: string }> | undefined {
+	const entries = fieldsOf(form).flatMap(({ name, credential }) =>
+		credential ? [[name, { type: credential }] as const] : [],
+	);
+	return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+}
+
+export const isBlank = (value: unknown): boolean =>
+	value === undefined || value === null || value === '';
+
+/** Tells whether a condition holds, when a blank or hidden field counts as having its default. */
+export function conditionTest(
+	form: Form,
+	stored: (name: string) => unknown,
+): (condition?: Condition) => boolean {
+	const fields = new Map(fieldsOf(form).map((field) => [field.name, field]));
+	const valueOf = (name: string): unknown => {
+		const field = fields.get(name);
+		return isBlank(stored(name)) || !holds(field?.when) ? field?.default : stored(name);
+	};
+	const holds = (condition?: Condition): boolean => !condition || isMet(condition, valueOf);
+	return holds;
+}
+
+export function isSet(field: Field, value: unknown): boolean {
+	// With no box of a set ticked, blank means none rather than the default.
+	if (field.ticks) return value !== undefined;
+	if (Array.isArray(value)) return value.length > 0;
+	return !isBlank(value) && !(isTickBox(field) && value === false);
+}
+
+/** What the user has set and can see. A value in a hidden field has no effect. */
+export function givenValues(
+	form: Form,
+	config: Readonly<Record<string, unknown>>,
+): Record<string, unknown> {
+	const holds = conditionTest(form, (name) => config[name]);
+	const given = fieldsOf(form).filter(
+		(field) => holds(field.when) && isSet(field, config[field.name]),
+	);
+	return Object.fromEntries(given.map(({ name }) => [name, config[name]]));
+}

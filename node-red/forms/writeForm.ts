@@ -1,0 +1,127 @@
+import { commitOptions } from '../../core/commit/commitOptions';
+import { gatherOptions } from '../../core/messages/messageOptions';
+import { metricRow, rollupOptions } from '../../core/rollup/rollupOptions';
+import { fieldTypeRow } from '../../core/values/valueOptions';
+import { OPERATIONS_OF, writeOptions } from '../../core/write/writeOptions';
+import { fieldPicker, type Form } from './form';
+import { namespaceFields } from './namespaceFields';
+
+const withRollup = { show: { operation: ['rollup'] } };
+
+const pick = fieldPicker(
+	{ ...namespaceFields, ...writeOptions, ...rollupOptions, ...commitOptions, ...gatherOptions },
+	{
+		...Object.fromEntries(
+			Object.entries(OPERATIONS_OF).map(([name, operation]) => [name, { show: { operation } }]),
+		),
+		...Object.fromEntries(Object.keys(rollupOptions).map((name) => [name, withRollup])),
+		checkpointLocation: { show: { checkpointStore: ['directory'] } },
+	},
+	{
+		operation: { isFilled: true },
+		database: { sources: ['str', 'msg'] },
+		collection: { sources: ['str', 'msg'] },
+		metrics: { columns: fieldPicker(metricRow)('operator', 'field', 'as') },
+		fieldTypes: { columns: fieldPicker(fieldTypeRow)('path', 'type') },
+		batchId: {
+			sources: ['msg'],
+			description:
+				'The message property that names its payload, so that the checkpoint knows it when it comes again. Not needed for the batches of a change stream.',
+			placeholder: 'e.g. filename',
+		},
+		checkpointLocation: {
+			description: 'The absolute path of a folder to keep the checkpoint in',
+			placeholder: 'e.g. /data/checkpoints',
+		},
+		checkpointStore: {
+			blankLabel: 'Automatic',
+			description:
+				"Where to record which input has been written, so that a repeat is skipped. Automatic is 'Collection' for a rollup or with a 'Batch ID', else 'None'.",
+			choices: commitOptions.checkpointStore.choices?.map((choice) =>
+				choice.value === 'staticData'
+					? {
+							value: choice.value,
+							label: 'User Directory',
+							description: "As 'Directory', in Node-RED's user directory",
+						}
+					: choice,
+			),
+		},
+	},
+);
+
+export const writeForm: Form = {
+	type: 'mongodb-streams-write',
+	paletteLabel: 'mongodb write',
+	node: { inputs: 1, outputs: 1, icon: 'font-awesome/fa-database', hasConnection: true },
+	labelFields: ['operation', 'collection'],
+	labelPrefix: '',
+	sections: [
+		{
+			fields: pick(
+				'operation',
+				'database',
+				'collection',
+				'idFieldList',
+				'dimensions',
+				'timeDimension',
+				'timeField',
+				'metrics',
+			),
+			tips: [
+				{
+					when: { show: { operation: ['applyChanges'] } },
+					text: "With 'Collection' empty, each event goes to the collection that it names. Tick 'Keep Exact Types' on the change stream.",
+				},
+				{
+					when: { show: { operation: ['rollup'] } },
+					text: "Behind a change stream, set its 'Send' to 'One Message a Batch'. Each event is then counted exactly once.",
+				},
+			],
+		},
+		{
+			title: 'Writing',
+			fields: pick(
+				'upsertDocument',
+				'mergeNestedObjects',
+				'ignoreDuplicatesOnInsert',
+				'outputMode',
+				'textIndexFields',
+				'language',
+				'output',
+				'outputExtendedJson',
+			),
+		},
+		{
+			title: 'Values',
+			fields: pick(
+				'fieldTypes',
+				'convertJson',
+				'ignoreNullValues',
+				'dateFormat',
+				'decimalMark',
+				'timezone',
+			),
+		},
+		{ title: 'Batching', fields: pick('ordered', 'maxBatchSize', 'lingerMs', 'maxQueued') },
+		{
+			title: 'Exactly Once',
+			fields: pick(
+				'checkpointStore',
+				'checkpointLocation',
+				'batchId',
+				'forceDeleteTempCheckpointLocation',
+			),
+		},
+		{
+			title: 'Server',
+			fields: pick(
+				'writeConcernW',
+				'writeConcernJournal',
+				'writeConcernWTimeoutMS',
+				'comment',
+				'mongoClientFactory',
+			),
+		},
+	],
+};

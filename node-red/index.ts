@@ -1,0 +1,26 @@
+import { setUpAck } from './ackNode';
+import type { Config, Node, Red } from './api';
+import { setUpChangeStream } from './changeStreamNode';
+import { setUpConnection } from './connectionNode';
+import { ackForm } from './forms/ackForm';
+import { changeStreamForm } from './forms/changeStreamForm';
+import { connectionForm } from './forms/connectionForm';
+import { credentialsOf, type Form } from './forms/form';
+import { writeForm } from './forms/writeForm';
+import { setUpWrite } from './writeNode';
+
+export = function registerNodes(red: Red): void {
+	const register = (form: Form, setUp: (node: Node, config: Config, red: Red) => void): void =>
+		red.nodes.registerType(
+			form.type,
+			function (config) {
+				red.nodes.createNode(this, config);
+				setUp(this, config, red);
+			},
+			{ credentials: credentialsOf(form) },
+		);
+	register(connectionForm, setUpConnection);
+	register(changeStreamForm, setUpChangeStream);
+	register(writeForm, setUpWrite);
+	register(ackForm, setUpAck);
+};
