@@ -71,6 +71,8 @@ export const rollupOptions = {
 	timeDimension: choiceOption({
 		label: 'Time Dimension',
 		description: 'The period that each group covers',
+		sparkSetting: 'timeDimension',
+		isFromSparkta: true,
 		default: 'none',
 		choices: (['none', 'second', 'minute', 'hour', 'day', 'month', 'year'] as const).map(titled),
 	}),

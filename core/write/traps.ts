@@ -1,9 +1,11 @@
 import { StreamsError } from '../errors';
+import { isPlainObject } from '../values/documents';
 import { FieldTypeTree } from '../values/fieldTypeTree';
 import type { ChangeEvent } from './changeEvent';
 import { type Namespace, namespaceText } from './collectionFacts';
 import type { WriteContext } from './request';
 import type { Target } from './target';
+import { OPERATIONS_OF } from './writeOptions';
 
 function untypedKeyWarning({ origin, settings }: WriteContext): string | undefined {
 	const { operation, idPaths, fieldTypes } = settings;
@@ -11,14 +13,30 @@ function untypedKeyWarning({ origin, settings }: WriteContext): string | undefin
 		return undefined;
 	const declared = FieldTypeTree.of(fieldTypes);
 	if (idPaths.every((path) => declared?.field(path)?.type)) return undefined;
-	return "The trigger does not output Extended JSON, so an ObjectId or a date in an ID field arrives as text. Text matches no stored ObjectId, and an upsert then adds a twin. Turn on Extended JSON in the trigger's options, or declare the field under 'Field Types'.";
+	return "The trigger does not output Extended JSON, so an ObjectId or a date in an ID field arrives as text. Text matches no stored ObjectId, and an upsert then adds a twin. Switch on the trigger's option 'Keep Exact Types', or declare the field under 'Field Types'.";
+}
+
+/** What a new trigger and a new writer do when they are simply connected. */
+function eventsAsDocumentsWarning({ origin, settings, itemAt }: WriteContext): string | undefined {
+	const { operation, idFieldList } = settings;
+	const matchesOnId = OPERATIONS_OF.idFieldList?.includes(operation) && idFieldList === '_id';
+	if (!origin || origin.documentsOnly || !matchesOnId) return undefined;
+	try {
+		const item = itemAt(0);
+		if (!isPlainObject(item) || !('operationType' in item && 'documentKey' in item))
+			return undefined;
+	} catch {
+		// The write reports that item's fault.
+		return undefined;
+	}
+	return "The items are change events, whose _id is not that of the changed document. To write the documents, use the operation 'Apply Changes', or switch on the trigger's 'Output Document Only'.";
 }
 
 /** Set-ups that run without complaint and do something else than their author expects. */
 export function setupWarnings(context: WriteContext): string[] {
 	const { origin, settings, continuesOnFailure } = context;
 	return [
-		untypedKeyWarning(context),
+		eventsAsDocumentsWarning(context) ?? untypedKeyWarning(context),
 		origin &&
 			continuesOnFailure &&
 			"This node continues after failed items, so the trigger takes their events as handled and will not deliver them again. Set 'On Error' to stop the workflow, or store the failed items yourself.",

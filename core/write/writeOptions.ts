@@ -158,6 +158,7 @@ export const OPERATIONS_OF: Partial<Record<WriteOptionName, readonly Operation[]
 	ignoreDuplicatesOnInsert: ['insert'],
 	ignoreNullValues: ['insert', 'replace', 'update'],
 	convertJson: ['insert', 'replace', 'update', 'delete', 'rollup'],
+	ordered: ['insert', 'replace', 'update', 'delete', 'applyChanges'],
 	outputMode: ['insert', 'replace', 'update'],
 };
 

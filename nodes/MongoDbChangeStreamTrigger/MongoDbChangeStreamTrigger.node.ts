@@ -13,7 +13,7 @@ import { listSearch } from '../shared/locators';
 import { toNodeError, toOneLineError } from '../shared/nodeError';
 import { beginExecution } from './beginExecution';
 import { loadOptions } from './collectionPicker';
-import { properties } from './description';
+import { hints, properties } from './description';
 import { startTrigger } from './startTrigger';
 
 export class MongoDbChangeStreamTrigger implements INodeType {
@@ -24,7 +24,7 @@ export class MongoDbChangeStreamTrigger implements INodeType {
 		group: ['trigger'],
 		version: 1,
 		subtitle:
-			'={{ "Watch " + ($parameter.collection === "*" ? "all collections" : $parameter.collection || "a collection") }}',
+			'={{ "watch" + ($parameter.collection ? ": " : "") + ($parameter.collection === "*" ? "all collections" : $parameter.collection) }}',
 		description: 'Starts the workflow when documents change in MongoDB, and misses none',
 		eventTriggerDescription: 'Waiting for a change in MongoDB',
 		activationMessage: 'Changes in MongoDB now start this workflow.',
@@ -32,6 +32,7 @@ export class MongoDbChangeStreamTrigger implements INodeType {
 		inputs: [],
 		outputs: [NodeConnectionTypes.Main],
 		credentials: [credentialReference],
+		hints,
 		properties,
 	};
 

@@ -16,7 +16,7 @@ export const collectionPicker: INodeProperties = {
 	},
 	allowArbitraryValues: true,
 	default: '',
-	hint: 'Open the list again to add a second. To type names, switch to Expression.',
+	hint: 'Pick again to add another. To type a name, switch to Expression.',
 	description:
 		'One name, several with commas between them, or * for all. A collection that does not exist yet joins when it is created. Put a backslash before a comma or a backslash that belongs to a name. In Spark: <code>collection</code>.',
 };

@@ -1,5 +1,6 @@
-import type { INodeProperties } from 'n8n-workflow';
+import type { INodeProperties, NodeHint } from 'n8n-workflow';
 
+import type { Condition } from '../../core/options/conditions';
 import { streamConditions } from '../../core/stream/settings/streamConditions';
 import {
 	DEFAULT_OPERATION_TYPES,
@@ -8,6 +9,7 @@ import {
 } from '../../core/stream/settings/streamOptions';
 import { testEventOption } from '../../core/stream/testEvent';
 import { databaseLocator } from '../shared/locators';
+import { optionCollection } from '../shared/optionCollection';
 import { displayedIf, optionProperty } from '../shared/optionProperty';
 import { collectionPicker } from './collectionPicker';
 
@@ -15,15 +17,47 @@ const { publishFullDocumentOnly, ...optionalOptions } = streamOptions;
 
 type OptionName = keyof typeof optionalOptions;
 
+const COMMON_OPTIONS: OptionName[] = [
+	'startupMode',
+	'startAtOperationTime',
+	'outputExtendedJson',
+	'aggregationPipeline',
+	'lookupFullDocument',
+	'lookupFullDocumentBeforeChange',
+	'maxBatchSize',
+	'onFailure',
+	'maxAttempts',
+	'deadLetterCollection',
+	'checkpointStore',
+	'checkpointLocation',
+	'checkpointName',
+	'forceDeleteTempCheckpointLocation',
+];
+
 const EXTRAS: Partial<Record<OptionName, Partial<INodeProperties>>> = {
-	startAtOperationTime: { type: 'dateTime', typeOptions: {} },
+	startAtOperationTime: {
+		type: 'dateTime',
+		typeOptions: {},
+		hint: "In the timezone of the workflow's settings, which may not be yours",
+	},
 	checkpointStore: { hint: "In queue mode, choose 'MongoDB Collection'" },
 };
 
-const extrasOf = (name: OptionName): Partial<INodeProperties> => ({
-	...EXTRAS[name],
-	...displayedIf(streamConditions[name], ['publishFullDocumentOnly']),
-});
+/** n8n joins a field's conditions with "and", so a field with alternatives is there once for each. */
+const WITHOUT_WAITING: Condition[] = [
+	{ show: { processingMode: ['continuous'] } },
+	{ show: { acknowledge: ['immediately'] }, hide: { processingMode: ['continuous'] } },
+];
+
+function fieldsFor(name: OptionName): INodeProperties[] {
+	const conditions = name === 'maxInFlight' ? WITHOUT_WAITING : [streamConditions[name]];
+	return conditions.map((condition) =>
+		optionProperty(name, optionalOptions[name], {
+			...EXTRAS[name],
+			...displayedIf(condition, ['publishFullDocumentOnly']),
+		}),
+	);
+}
 
 export const properties: INodeProperties[] = [
 	databaseLocator,
@@ -37,14 +71,20 @@ export const properties: INodeProperties[] = [
 	},
 	optionProperty('publishFullDocumentOnly', publishFullDocumentOnly),
 	optionProperty('testEvent', testEventOption, { noDataExpression: true }),
+	optionCollection(
+		(Object.keys(optionalOptions) as OptionName[]).flatMap(fieldsFor),
+		COMMON_OPTIONS,
+	),
+];
+
+/** While a test run waits, n8n itself shows only a spinner. */
+export const hints: NodeHint[] = [
 	{
-		displayName: 'Options',
-		name: 'options',
-		type: 'collection',
-		placeholder: 'Add option',
-		default: {},
-		options: Object.entries(optionalOptions)
-			.map(([name, spec]) => optionProperty(name, spec, extrasOf(name as OptionName)))
-			.sort((a, b) => a.displayName.localeCompare(b.displayName)),
+		message:
+			"A test run waits until you change a document in MongoDB. To see an item at once, set 'Test With' to 'Recent Change'.",
+		type: 'info',
+		location: 'outputPane',
+		whenToDisplay: 'beforeExecution',
+		displayCondition: '={{ $parameter.testEvent === "nextChange" }}',
 	},
 ];

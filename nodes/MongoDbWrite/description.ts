@@ -8,7 +8,8 @@ import {
 	writeOptions,
 } from '../../core/write/writeOptions';
 import { collectionLocator, databaseLocator } from '../shared/locators';
-import { optionProperty } from '../shared/optionProperty';
+import { optionCollection } from '../shared/optionCollection';
+import { displayedIf, optionProperty } from '../shared/optionProperty';
 import { fieldTypesProperty } from './fieldTypesProperty';
 import { applyChangesOperation } from './operations/applyChanges.operation';
 import { deleteOperation } from './operations/delete.operation';
@@ -28,6 +29,29 @@ const operationForms: OperationForm[] = [
 ];
 
 const DOCUMENT_OPERATIONS: Operation[] = ['insert', 'replace', 'update', 'delete', 'rollup'];
+
+const COMMON_OPTIONS: WriteOptionName[] = [
+	'fieldTypes',
+	'dateFormat',
+	'decimalMark',
+	'timezone',
+	'upsertDocument',
+	'ignoreDuplicatesOnInsert',
+	'mergeNestedObjects',
+	'ignoreNullValues',
+	'convertJson',
+	'output',
+	'outputExtendedJson',
+];
+
+const COMMIT_EXTRAS: Record<string, Partial<INodeProperties>> = {
+	// Adding the option is meant to switch a checkpoint on, and must not switch a rollup's off.
+	checkpointStore: { default: 'collection' },
+	checkpointLocation: displayedIf({
+		hide: { checkpointStore: ['collection', 'staticData', 'none'] },
+	}),
+	forceDeleteTempCheckpointLocation: displayedIf({ hide: { checkpointStore: ['none'] } }),
+};
 
 function onlyFor(
 	operations: readonly Operation[] | undefined,
@@ -54,6 +78,7 @@ const dataProperties: INodeProperties[] = [
 		type: 'options',
 		noDataExpression: true,
 		default: 'inputItem',
+		description: 'Where each document comes from',
 		options: [
 			{ name: 'Input Item', value: 'inputItem', description: 'Each incoming item is a document' },
 			{
@@ -62,6 +87,13 @@ const dataProperties: INodeProperties[] = [
 				description: 'Write the document below, or let an AI agent fill it in',
 			},
 		],
+	},
+	{
+		displayName: "To let the agent supply the document, set 'Data to Send' to 'JSON'",
+		name: 'toolNotice',
+		type: 'notice',
+		default: '',
+		displayOptions: { show: { dataMode: ['inputItem'], '@tool': [true] } },
 	},
 	{
 		displayName: 'Document',
@@ -86,8 +118,7 @@ const options: INodeProperties[] = [
 		.filter((name) => name !== 'operation' && name !== 'idFieldList')
 		.map(tableOption),
 	...Object.entries(commitOptions).map(([name, spec]) =>
-		// Adding the option is meant to switch a checkpoint on, and must not switch a rollup's off.
-		optionProperty(name, spec, name === 'checkpointStore' ? { default: 'collection' } : {}),
+		optionProperty(name, spec, COMMIT_EXTRAS[name]),
 	),
 	...operationForms.flatMap((form) =>
 		(form.options ?? []).map((option) => onlyFor([form.operation], option)),
@@ -107,12 +138,5 @@ export const writeProperties: INodeProperties[] = [
 	...operationForms.flatMap((form) =>
 		(form.properties ?? []).map((property) => onlyFor([form.operation], property, 'operation')),
 	),
-	{
-		displayName: 'Options',
-		name: 'options',
-		type: 'collection',
-		placeholder: 'Add option',
-		default: {},
-		options: options.sort((a, b) => a.displayName.localeCompare(b.displayName, 'en')),
-	},
+	optionCollection(options, COMMON_OPTIONS),
 ];

@@ -106,7 +106,8 @@ const readOptions = {
 	}),
 	startAtOperationTime: codeOption({
 		label: 'Start Time',
-		description: 'A date and time, seconds since 1970, or a BSON timestamp',
+		description:
+			'A date and time. As text or an expression it may also be seconds since 1970, or a BSON timestamp.',
 		sourceName: 'change.stream.startup.mode.timestamp.start.at.operation.time',
 	}),
 };

@@ -6,7 +6,7 @@ export const applyChangesOperation: OperationForm = {
 	properties: [
 		{
 			displayName:
-				"Leave 'Collection' empty to write each event to the collection it names. Turn on Extended JSON in the trigger's options, so that every type is kept.",
+				"Leave 'Collection' empty to write each event to the collection it names. For an exact mirror, have the trigger fire on all four document changes, and switch on its option 'Keep Exact Types'.",
 			name: 'applyChangesNotice',
 			type: 'notice',
 			default: '',

@@ -1,0 +1,43 @@
+// n8n's lint rules read object literals, and so see none of the fields that are built from tables.
+import { NodeHelpers } from 'n8n-workflow';
+import { FORMS } from '../../fixtures/meaning';
+import { parametersOf } from '../../support/nodeParameters';
+
+describe.each(Object.entries(FORMS))('%s', (_type, form) => {
+	const parameters = parametersOf(form);
+	const offending = (isRight: (property: any) => unknown) =>
+		parameters.filter(({ property }) => !isRight(property)).map(({ path }) => path);
+
+	test("is worded by n8n's conventions", () => {
+		expect(offending((p) => p.description || p.displayName === 'Trigger On')).toEqual([]);
+		expect(offending((p) => p.type !== 'boolean' || /^Whether /.test(p.description))).toEqual([]);
+		expect(offending((p) => !p.placeholder || /^(e\.g\.|Add) /.test(p.placeholder))).toEqual([]);
+		expect(offending((p) => !/(^| )(?!(as|in|to) )[a-z]/.test(p.displayName))).toEqual([]);
+	});
+
+	test('shows fields only for values that the other field can have', () => {
+		const valuesOf = (name: string): unknown[] =>
+			parameters
+				.filter(({ property }) => property.name === name.replace('/', ''))
+				.flatMap(({ property, choices }) =>
+					property.type === 'boolean' ? [true, false] : choices.map(({ value }) => value),
+				);
+		const isPossible = ({ displayOptions: { show = {}, hide = {} } = {} }) =>
+			[show, hide]
+				.flatMap((rules) => Object.entries<unknown[]>(rules))
+				.every(([name, listed]) => listed.every((value) => valuesOf(name).includes(value)));
+		expect(offending(isPossible)).toEqual([]);
+	});
+});
+
+test.each([
+	[{ processingMode: 'continuous' }, 3],
+	[{ acknowledge: 'immediately' }, 3],
+	[{ processingMode: 'continuous', acknowledge: 'immediately' }, 3],
+	[{}, undefined],
+])("with %j, n8n loads 'Max Batches in Flight' as %s", (others, expected) => {
+	const given = { options: { ...others, maxInFlight: 3 } };
+	const form = FORMS.mongoDbChangeStreamTrigger;
+	const loaded: any = NodeHelpers.getNodeParameters(form, given, true, false, null, null);
+	expect(loaded.options.maxInFlight).toBe(expected);
+});
