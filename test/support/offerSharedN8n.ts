@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { MARK_ESCAPES } from '../../scripts/chaos/escapes';
 import { startN8n, type N8n } from '../../scripts/harness/n8n/instance';
 import { ensureN8n } from '../../scripts/harness/n8n/n8nRuntime';
 import { freePort, LOOPBACK } from '../../scripts/harness/ports';
@@ -19,7 +20,7 @@ export default async function offerSharedN8n(): Promise<void> {
 
 	let n8n: Promise<N8n> | undefined;
 	const desk = createServer((_request, response) => {
-		(n8n ??= startN8n()).then(
+		(n8n ??= startN8n({ env: MARK_ESCAPES })).then(
 			({ session, server }) => response.end(JSON.stringify({ session, places: server.places })),
 			(error: Error) => response.writeHead(500).end(error.message),
 		);

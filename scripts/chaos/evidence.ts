@@ -1,0 +1,56 @@
+import { BSON, type Db, type Document } from 'mongodb';
+import type { Evidence, Table } from './checker';
+import { BUCKETS, MIRROR, ROLLUP, SOURCE } from './laneWorkflow';
+
+const WRITER_LOG = 'writer_log';
+
+/** Canonical Extended JSON, so that a changed type or field order is a difference too. */
+async function documentsOf(db: Db, name: string): Promise<Table> {
+	const documents = await db.collection(name).find({}, { promoteValues: false }).toArray();
+	const textOf = (value: unknown): string => BSON.EJSON.stringify(value, { relaxed: false });
+	return new Map(documents.map((document) => [textOf(document._id), textOf(document)]));
+}
+
+function figuresOf(groups: Document[]): Table {
+	const table = new Map<string, string>();
+	for (const { operationType, bucket, count, steps, ids } of groups) {
+		const key = `${operationType}/${bucket}`;
+		// Two documents for one group must not pass as one.
+		table.set(key, `${table.get(key) ?? ''}(count ${count}, steps ${steps}, ids ${ids})`);
+	}
+	return table;
+}
+
+async function groupWriterLog(db: Db, lives: Evidence['lives']): Promise<Document[]> {
+	const log = db.collection(WRITER_LOG);
+	await log.deleteMany({});
+	await log.insertMany([...lives].map(([id, operation]) => ({ id, operation })));
+	const step = { $cond: [{ $eq: ['$operation', 'delete'] }, 0, { $add: ['$index', 1] }] };
+	return await log
+		.aggregate([
+			{ $unwind: { path: '$operation', includeArrayIndex: 'index' } },
+			{
+				$group: {
+					_id: { operationType: '$operation', bucket: { $mod: ['$id', BUCKETS] } },
+					count: { $sum: 1 },
+					steps: { $sum: step },
+					ids: { $sum: '$id' },
+				},
+			},
+			{ $replaceWith: { $mergeObjects: ['$$ROOT', '$_id'] } },
+		])
+		.toArray();
+}
+
+/** The part of the evidence that is in MongoDB. */
+export async function readTables(
+	db: Db,
+	lives: Evidence['lives'],
+): Promise<Pick<Evidence, 'source' | 'mirror' | 'expectedGroups' | 'rollup'>> {
+	return {
+		source: await documentsOf(db, SOURCE),
+		mirror: await documentsOf(db, MIRROR),
+		expectedGroups: figuresOf(await groupWriterLog(db, lives)),
+		rollup: figuresOf(await db.collection(ROLLUP).find().toArray()),
+	};
+}
