@@ -8,6 +8,7 @@ import { type ChangeEvent, changesDocument, eventStatement, readChangeEvent } fr
 import { type Namespace, namespaceText } from './collectionFacts';
 import type { ItemOutcome } from './outcome';
 import type { WriteContext } from './request';
+import { sizeBound } from './sizeBound';
 import { generatedIdUpsert, insertStatement, itemStatement, type Statement } from './statement';
 import { inspectTarget, type Target } from './target';
 import { refuseOwnSource, skippedEventWarning } from './traps';
@@ -17,7 +18,7 @@ export interface PreparedWrite extends Namespace {
 	index: number;
 	settings: WriteSettings;
 	statement: Statement;
-	/** About what the statement adds to a command. */
+	/** At least what the statement adds to a command. */
 	bytes: number;
 	isTimeSeries: boolean;
 	/** Whether keys that differ here can be equal there, such as "a" and "A". */
@@ -32,6 +33,7 @@ export interface SettledItem {
 
 export type PreparedItem = PreparedWrite | SettledItem;
 
+const MEASURED_FROM_BYTES = 1024 * 1024;
 const MAX_STATEMENT_BYTES = 16 * 1024 * 1024;
 
 interface Plan {
@@ -48,6 +50,8 @@ function eventNamespace(event: ChangeEvent, settings: WriteSettings): Namespace 
 }
 
 function measure(statement: Statement): number {
+	const bound = sizeBound(statement.model);
+	if (bound < MEASURED_FROM_BYTES) return bound;
 	const bytes = BSON.calculateObjectSize(statement.model);
 	if (bytes < MAX_STATEMENT_BYTES) return bytes;
 	throw new StreamsError(

@@ -25,6 +25,11 @@ function withId(document: Document, id: unknown): Document {
 	return document instanceof Map ? document.set('_id', id) : Object.assign(document, { _id: id });
 }
 
+function removeId(document: Document): void {
+	if (document instanceof Map) document.delete('_id');
+	else delete document._id;
+}
+
 export function insertStatement(given: Document): Statement {
 	const givenId = fieldOf(given, '_id') ?? undefined;
 	const id = givenId ?? new ObjectId();
@@ -128,6 +133,8 @@ export function itemStatement(document: Document, settings: WriteSettings): Stat
 		return newDocumentStatement(document, settings);
 	}
 	const key = readKey(document, idPaths, operation === 'update');
+	// An empty _id column means "none", as it does for an insert.
+	if (id === undefined) removeId(document);
 	if (operation === 'replace') return replaceStatement(key, document, upsertDocument);
 	const update = updateFor(document, key, settings.mergeNestedObjects);
 	return updateStatement(key, update, upsertDocument, id);

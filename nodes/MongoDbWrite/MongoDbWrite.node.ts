@@ -17,11 +17,14 @@ import { writeProperties } from './description';
 import { outputItems } from './outputItems';
 import { readRequest } from './readRequest';
 
-/** Retry On Fail calls `execute` again with the same execute data, which so names one node run. */
+/**
+ * By first input item: n8n makes new item objects for each run of a node, and hands the same ones
+ * to each attempt of Retry On Fail. The execute data would not do, as an agent's tool calls share it.
+ */
 const failedAttempts = new WeakMap<object, ItemOutcome[]>();
 
 async function write(context: IExecuteFunctions): Promise<WriteReport> {
-	const earlierOutcomes = failedAttempts.get(context.getExecuteData());
+	const earlierOutcomes = failedAttempts.get(context.getInputData()[0]);
 	try {
 		return await runWrite({ ...(await readRequest(context)), earlierOutcomes });
 	} catch (error) {
@@ -56,7 +59,7 @@ export class MongoDbWrite implements INodeType {
 		for (const message of report.warnings) {
 			this.addExecutionHints({ message, type: 'warning', location: 'outputPane' });
 		}
-		if (report.outcomes.some(isFault)) failedAttempts.set(this.getExecuteData(), report.outcomes);
+		if (report.outcomes.some(isFault)) failedAttempts.set(this.getInputData()[0], report.outcomes);
 		const stop = this.continueOnFail() ? undefined : stopError(report.outcomes);
 		if (stop) throw toNodeError(this.getNode(), stop.error, stop.index);
 		return [await outputItems(this.getInputData(), report)];

@@ -18,6 +18,11 @@ function holdsExpression(value: unknown): boolean {
 
 function evaluate(context: IExecuteFunctions, path: string, index: number): unknown {
 	try {
+		// getNodeParameter would turn the dates inside an expression's object into text.
+		const raw = path === 'document' && context.getNode().parameters.document;
+		if (typeof raw === 'string' && holdsExpression(raw)) {
+			return context.evaluateExpression(raw.slice(1), index);
+		}
 		return context.getNodeParameter(path, index, '', { extractValue: LOCATORS.includes(path) });
 	} catch (error) {
 		throw new StreamsError(

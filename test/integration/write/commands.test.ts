@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { closeAllClients } from '../../../core/connection/clientPool';
 import { FACTORIES_VARIABLE } from '../../../core/connection/connectionOptions';
 import { temporaryFolder } from '../../../scripts/harness/temporaryFolder';
 import { waitFor } from '../../support/mongo';
@@ -62,6 +63,23 @@ describe('batches', () => {
 		await write(items, { ordered: false, maxBatchSize: 50, idFieldList: 'k' });
 		expect(most).toBeGreaterThan(1);
 		expect((await stored()).map(({ n }) => n).sort()).toEqual(range(100).map((n) => 1900 + n));
+	});
+
+	test('are prepared while the one before is in flight', async () => {
+		const { client } = await watchCommands();
+		await mongo.failCommand({ failCommands: ['delete'], blockConnection: true, blockTimeMS: 500 });
+		let read = 0;
+		let readAtReply: number | undefined;
+		client.on(
+			'commandSucceeded',
+			({ commandName }) => commandName === 'delete' && (readAtReply ??= read),
+		);
+		await write(
+			range(30),
+			{ operation: 'delete', maxBatchSize: 10 },
+			{ itemAt: () => ({ _id: read++ }) },
+		);
+		expect(readAtReply).toBe(20);
 	});
 
 	test('are prepared only shortly before they are sent', async () => {
@@ -162,6 +180,20 @@ describe('on the wire', () => {
 			'custom',
 		);
 	});
+});
+
+test('200 writes, half of them failing, share a connection, which closes with the pool', async () => {
+	const uri = withQuery(mongo.uri, 'appName=counted');
+	const connections = async () => {
+		const stages = [{ $currentOp: { idleConnections: true } }, { $match: { appName: 'counted' } }];
+		return (await mongo.client.db('admin').aggregate(stages).toArray()).length;
+	};
+	const parameters = { operation: 'insert', writeConcernW: 1 };
+	for (const n of range(200)) await write([{ _id: n >> 1 }], parameters, { uri });
+	expect(await target().countDocuments()).toBe(100);
+	expect([2, 3, 4]).toContain(await connections());
+	await closeAllClients();
+	await waitFor('the connections to close', async () => (await connections()) === 0);
 });
 
 test('an id field with no index on a large collection raises a hint, until it has one', async () => {

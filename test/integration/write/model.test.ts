@@ -68,8 +68,12 @@ test('random items and options leave the collection, and report, as a model pred
 			await target().deleteMany();
 			const rows = new Map<string, Row>();
 			for (const [items, o] of writes) {
-				const untouched = JSON.stringify(items);
-				const { statuses, warnings } = await write(items, {
+				// Order is promised for each id, and the id of an insert is its _id.
+				const sent = items.map((row) =>
+					o.operation === 'insert' ? { _id: keyOf(row), ...row } : row,
+				);
+				const untouched = JSON.stringify(sent);
+				const { statuses, warnings } = await write(sent, {
 					...o,
 					idFieldList: 'k,shop',
 					writeConcernW: 1,
@@ -82,7 +86,7 @@ test('random items and options leave the collection, and report, as a model pred
 				});
 				expect(statuses).toEqual(expected);
 				expect(warnings.join()).not.toContain('not confirmed');
-				expect(JSON.stringify(items)).toBe(untouched);
+				expect(JSON.stringify(sent)).toBe(untouched);
 				const documents = await target()
 					.find({}, { projection: { _id: 0 } })
 					.toArray();

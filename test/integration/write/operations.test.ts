@@ -54,6 +54,15 @@ describe('replace', () => {
 });
 
 describe('ids', () => {
+	test.each(['replace', 'update'])(
+		'%s by another field takes a null _id for none',
+		async (operation) => {
+			const items = ['a', 'b', 'a'].map((sku) => ({ _id: null, sku }));
+			const { statuses } = await write(items, { operation, idFieldList: 'sku' });
+			expect(statuses).toEqual(['inserted', 'inserted', 'updated']);
+		},
+	);
+
 	test.each(['replace', 'update'])('%s inserts an item that has no _id', async (operation) => {
 		const { statuses } = await write([{ q: 1 }, { _id: null, q: 2 }], { operation });
 		expect(statuses).toEqual(['inserted', 'inserted']);
