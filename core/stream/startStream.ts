@@ -12,6 +12,7 @@ import type { StreamHost } from './host';
 import { type Circumstances, openRun } from './openRun';
 import type { ClusterTime } from './position';
 import { openStore } from './progress/openStore';
+import { cursorsClosed } from './read/rawCursor';
 import { isFinal, Recovery } from './recovery';
 import type { Run } from './run';
 import type { StreamSettings } from './settings/streamSettings';
@@ -68,6 +69,7 @@ class Supervisor implements RunningStream {
 		this.started = new Promise((resolve, reject) => (this.starter = { resolve, reject }));
 		this.finished = this.supervise()
 			.catch(() => undefined)
+			.then(cursorsClosed)
 			.finally(() => this.connection.close());
 	}
 

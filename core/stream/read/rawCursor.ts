@@ -1,3 +1,5 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+
 import {
 	type AggregateOptions,
 	type AggregationCursor,
@@ -32,6 +34,14 @@ const SILENCE_MS = 20_000;
 const PROBE_MS = 10_000;
 const ID_POLL_MS = 20;
 const CLOSE_MS = 1_500;
+
+const closings = new Set<Promise<unknown>>();
+
+/** An abandoned read closes its cursor by itself, but cannot once the client has been closed. */
+export async function cursorsClosed(): Promise<void> {
+	await nextTurn();
+	await Promise.all(closings);
+}
 
 /**
  * Hands over each reply of the server as undecoded documents. The driver's `watch()` decodes
@@ -103,9 +113,12 @@ export class RawCursor {
 			// A killed read still sits out its wait on the server, and has the session until then.
 			read.then(() => this.session.endSession()).catch(() => undefined);
 		};
-		await within(
+		const closing = within(
 			CLOSE_MS,
 			close().catch(() => undefined),
 		);
+		closings.add(closing);
+		await closing;
+		closings.delete(closing);
 	}
 }

@@ -201,6 +201,22 @@ test('a stop leaves no cursor and no connection', async () => {
 	await expect(waitFor('both to be gone', isGone, { timeoutMs: 15_000 })).resolves.toBe(true);
 });
 
+test('a stop while a replay opens its cursor leaves none either', async () => {
+	const host = await watch(mongo).start();
+	host.handle = () => ({ status: 'interrupted', reason: 'So that it stays pending' });
+	await insertIds(mongo.db, numbers(3000));
+	await host.received(1);
+	for (let round = 0; round < 10; round++) {
+		await host.stop();
+		await host.start();
+		// The stops are spread over the moments of the replay's first read.
+		await new Promise((resolve) => setTimeout(resolve, 2 * round));
+	}
+	await host.stop();
+	const isGone = async () => (await openCursors()).length === 0;
+	await expect(waitFor('no cursor', isGone, { timeoutMs: 5_000 })).resolves.toBe(true);
+});
+
 describe('an event over 16 MB', () => {
 	async function rewriteLargeField(place, host) {
 		await place.db.collection('rows').insertOne({ _id: 1, text: 'a'.repeat(9_000_000) });
