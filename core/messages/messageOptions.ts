@@ -45,7 +45,7 @@ export const sendOptions = {
 
 export const gatherOptions = {
 	lingerMs: integerOption({
-		label: 'Linger (Ms)',
+		label: 'Linger (ms)',
 		description: 'How long a message with one document waits for others to share its command',
 		default: 5,
 		min: 0,

@@ -4,8 +4,9 @@ import type { CommitHost } from '../commit/commitHost';
 import { resolveCommitSettings } from '../commit/commitOptions';
 import type { ConnectionTarget } from '../connection/connectionTarget';
 import { explainError } from '../connection/explainError';
-import { StreamsError } from '../errors';
+import { messageOf, StreamsError } from '../errors';
 import { Pacer } from '../pacer';
+import type { BatchResult } from '../stream/host';
 import { untilAborted, within } from '../waiting';
 import { allOutcomes, type ItemOutcome } from '../write/outcome';
 import { runWrite } from '../write/runWrite';
@@ -178,11 +179,20 @@ export class MessageWriter {
 	}
 
 	private finish({ message, settings, answer }: Entry, outcomes: ItemOutcome[]): void {
-		const result = messageResult(message.payload, outcomes, settings);
-		if ('error' in result && message.receipt) this.wholeBatches.forget(message.receipt);
-		message.finish(result);
+		let verdict: BatchResult;
+		try {
+			const result = messageResult(message.payload, outcomes, settings);
+			if ('error' in result && message.receipt) this.wholeBatches.forget(message.receipt);
+			message.finish(result);
+			verdict = verdictOf(result, outcomes);
+		} catch (error) {
+			// A frozen message, say. Thrown on, it would end the queue and the host's process.
+			const reason = `A message could not be passed on after its write: ${messageOf(error)}`;
+			this.setup.warn(reason);
+			verdict = { status: 'interrupted', reason };
+		}
 		// A turn later, so that a writer wired right behind this one has made its own claim.
-		if (answer) setImmediate(answer, verdictOf(result, outcomes));
+		if (answer) setImmediate(answer, verdict);
 	}
 }
 

@@ -31,7 +31,11 @@ const pick = fieldPicker(
 		messageMode: { isFilled: true },
 		acknowledge: { isFilled: true },
 		acknowledgeBy: { isFilled: true },
-		startAtOperationTime: { kind: 'text', placeholder: 'e.g. 2025-03-01T09:30:00Z' },
+		startAtOperationTime: {
+			kind: 'text',
+			description: 'A date and time, seconds since 1970, or a BSON timestamp',
+			placeholder: 'e.g. 2025-03-01T09:30:00Z',
+		},
 		maxBatchSize: { description: 'The most events that are sent and acknowledged together' },
 		checkpointLocation: { placeholder: 'e.g. /data/checkpoints' },
 		checkpointStore: {

@@ -36,13 +36,13 @@ const pick = fieldPicker(
 		checkpointStore: {
 			blankLabel: 'Automatic',
 			description:
-				"Where to record which input has been written, so that a repeat is skipped. Automatic is 'Collection' for a rollup or with a 'Batch ID', else 'None'.",
+				"Where to record which input has been written, so that a repeat is skipped. Automatic is 'MongoDB Collection' for a rollup or with a 'Batch ID', else 'None'.",
 			choices: commitOptions.checkpointStore.choices?.map((choice) =>
 				choice.value === 'staticData'
 					? {
 							value: choice.value,
 							label: 'User Directory',
-							description: "As 'Directory', in Node-RED's user directory",
+							description: "As 'Folder', in Node-RED's user directory",
 						}
 					: choice,
 			),

@@ -1,0 +1,71 @@
+import { commitOptions } from '../../../core/commit/commitOptions';
+import { gatherOptions, sendOptions } from '../../../core/messages/messageOptions';
+import { rollupOptions } from '../../../core/rollup/rollupOptions';
+import { streamOptions } from '../../../core/stream/settings/streamOptions';
+import { writeOptions } from '../../../core/write/writeOptions';
+import { readConnection, setUpConnection } from '../../../node-red/connectionNode';
+import { optionHelp } from '../../../node-red/editor/optionHelp';
+import { editTemplate } from '../../../node-red/editor/template';
+import { changeStreamForm } from '../../../node-red/forms/changeStreamForm';
+import { fieldsOf, givenValues } from '../../../node-red/forms/form';
+import { writeForm } from '../../../node-red/forms/writeForm';
+
+// Node-RED has no test runs.
+const { writeInTestRuns, ...rollupInNodeRed } = rollupOptions;
+
+describe.each([
+	[changeStreamForm, { operationTypes: 0, ...streamOptions, ...sendOptions }],
+	[writeForm, { ...writeOptions, ...rollupInNodeRed, ...commitOptions, ...gatherOptions }],
+])('form %#', (form, options) => {
+	test("has a field for each of core's options", () => {
+		const names = fieldsOf(form).map(({ name }) => name);
+		expect(names.sort()).toEqual(['database', 'collection', ...Object.keys(options)].sort());
+	});
+
+	test("uses none of n8n's words", () => {
+		expect(editTemplate(form) + optionHelp(form)).not.toMatch(
+			/n8n|workflow|expression|execution|\{\{/i,
+		);
+	});
+});
+
+test('blank, unticked and hidden fields are not given, so defaults and the URI apply', () => {
+	const stored = {
+		collection: 'a',
+		comment: '',
+		outputExtendedJson: false,
+		aggregationAllowDiskUse: false,
+		batchIntervalMs: 0,
+		schemaMode: 'none',
+		parseMode: 'PERMISSIVE',
+		columnNameOfCorruptRecord: 'under a hidden field',
+		checkpointLocation: '/left/over',
+		operationTypes: '',
+	};
+	expect(givenValues(changeStreamForm, stored)).toEqual({
+		collection: 'a',
+		aggregationAllowDiskUse: false,
+		batchIntervalMs: 0,
+		schemaMode: 'none',
+		operationTypes: '',
+	});
+});
+
+function connectionOf(config: Record<string, unknown>) {
+	const node: any = {};
+	setUpConnection(node, config);
+	return readConnection({ nodes: { getNode: () => node } } as any, {});
+}
+
+test('with SRV the address has no port, though the field still holds one', () => {
+	expect(connectionOf({ host: 'db.example.com', srv: true, port: '27017' }).uri).toBe(
+		'mongodb+srv://db.example.com/',
+	);
+});
+
+test('a switch that a variable fills with the text "false" is off', () => {
+	expect(connectionOf({ srv: 'false', tls: 'false', port: ' 27018 ' })).toMatchObject({
+		uri: 'mongodb://localhost:27018/',
+		clientOptions: expect.not.objectContaining({ tls: true }),
+	});
+});
