@@ -16,6 +16,15 @@ function holdsExpression(value: unknown): boolean {
 	return typeof value === 'object' && value !== null && Object.values(value).some(holdsExpression);
 }
 
+const RUN_WIDE_PART = /\{\{\s*\$(execution|workflow|vars|env|runIndex)(\.\w+)*\s*\}\}/g;
+
+/** Whether it may, that is: all but the plainest references to the run are taken to. */
+function dependsOnItem(value: unknown): boolean {
+	if (typeof value === 'string')
+		return value.startsWith('=') && value.replace(RUN_WIDE_PART, '').includes('{{');
+	return typeof value === 'object' && value !== null && Object.values(value).some(dependsOnItem);
+}
+
 function evaluate(context: IExecuteFunctions, path: string, index: number): unknown {
 	try {
 		// getNodeParameter would turn the dates inside an expression's object into text.
@@ -33,7 +42,7 @@ function evaluate(context: IExecuteFunctions, path: string, index: number): unkn
 	}
 }
 
-/** Evaluating a parameter is slow, so only those that hold an expression are read for each item. */
+/** Evaluating a parameter is slow, so only those that can differ are read for each item. */
 function settingsReader(
 	context: IExecuteFunctions,
 	resolve: (given: Record<string, unknown>) => WriteSettings,
@@ -52,14 +61,19 @@ function settingsReader(
 				LOCATORS.includes(path) ? evaluate(context, path, 0) : raw,
 			]),
 	);
-	if (varying.length === 0) {
-		const settings = resolve(fixed);
-		return () => settings;
-	}
+	const lastIndex = context.getInputData().length - 1;
+	let settings: WriteSettings | undefined;
+	// The batch ID names the whole input, so the last item is enough to notice one that varies.
+	const perItem = varying.filter(({ name, raw }) => name !== 'batchId' && dependsOnItem(raw));
+	const atTheEnd = varying.filter(({ raw }) => dependsOnItem(raw));
 	return (index) => {
+		const due = !settings ? varying : index === lastIndex ? atTheEnd : perItem;
+		if (settings && due.length === 0) return settings;
 		const given = { ...fixed };
-		for (const { name, path } of varying) given[name] = evaluate(context, path, index);
-		return resolve(given);
+		for (const { name, path } of due) given[name] = evaluate(context, path, index);
+		if (settings) return resolve(given);
+		Object.assign(fixed, given);
+		return (settings = resolve(given));
 	};
 }
 
