@@ -1,0 +1,53 @@
+import type { Row } from './contest';
+import { figure, meetsGoal, ratioOf } from './report';
+
+const WIDTH = 900;
+const ROW_HEIGHT = 36;
+const TOP = 56;
+const [LEFT, RIGHT] = [340, WIDTH - 70];
+const TICKS = [0.5, 1, 2, 5, 10, 100, 1000];
+
+function xOf(ratio: number): number {
+	const [least, most] = [TICKS[0], TICKS[TICKS.length - 1]];
+	const fraction =
+		Math.log(Math.min(Math.max(ratio, least), most) / least) / Math.log(most / least);
+	return Math.round(LEFT + fraction * (RIGHT - LEFT));
+}
+
+const text = (x: number, y: number, content: string, attributes = ''): string =>
+	`<text x="${x}" y="${y}" ${attributes}>${content.replaceAll('`', '').replaceAll('&', '&amp;').replaceAll('<', '&lt;')}</text>`;
+
+function barOf(row: Row, index: number): string {
+	const y = TOP + index * ROW_HEIGHT;
+	const [one, end, goal] = [1, ratioOf(row), row.atLeast ?? 1].map(xOf);
+	return [
+		text(LEFT - 10, y + 14, row.work, 'text-anchor="end"'),
+		text(LEFT - 10, y + 28, `beside ${row.beside}`, 'text-anchor="end" font-size="11" fill="#666"'),
+		`<rect x="${Math.min(one, end)}" y="${y + 8}" width="${Math.max(Math.abs(end - one), 1)}" height="18" fill="${meetsGoal(row) ? '#2a7f62' : '#c9772b'}"/>`,
+		`<path d="M${goal} ${y + 4}v26" stroke="#111" stroke-width="2"/>`,
+		text(Math.max(one, end, goal) + 8, y + 22, `${figure(ratioOf(row))}×`),
+	].join('\n');
+}
+
+/** The throughput goals, as bars on a logarithmic scale that start at "equally fast". */
+export function chartOf(allRows: Row[]): string {
+	const rows = allRows.filter(({ atLeast }) => atLeast !== undefined);
+	const bottom = TOP + rows.length * ROW_HEIGHT;
+	const grid = TICKS.map(
+		(tick) =>
+			`<path d="M${xOf(tick)} ${TOP - 4}V${bottom}" stroke="#ddd"/>${text(xOf(tick), TOP - 10, `${tick}×`, 'text-anchor="middle" fill="#666"')}`,
+	);
+	return [
+		`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${WIDTH} ${bottom + 10}" font-family="sans-serif" font-size="13">`,
+		'<rect width="100%" height="100%" fill="#fff"/>',
+		text(
+			10,
+			22,
+			'Times as fast as the other. The black mark is the goal; an orange bar misses it.',
+			'font-weight="bold"',
+		),
+		...grid,
+		...rows.map(barOf),
+		'</svg>\n',
+	].join('\n');
+}

@@ -1,0 +1,87 @@
+import type { INode, INodeParameters, IWorkflowSettings } from 'n8n-workflow';
+
+import { chain, triggerNode } from '../scripts/harness/n8n/workflowBuilder';
+import { plainTrigger, probe } from './benchPackage';
+import { demand, sumBelow } from './contest';
+import { itemOf } from './nodes/items';
+import type { Tally } from './nodes/Probe.node';
+import { DATABASE, type Route, type Stage } from './stage';
+
+/** Inserts that wait in the oplog, to be read any number of times. */
+export interface Backlog {
+	collection: string;
+	count: number;
+	startAt: { t: number; i: number };
+}
+
+const INSERT_BYTES = 4_000_000;
+let backlogs = 0;
+
+export async function makeBacklog(stage: Stage, count: number, bytes: number): Promise<Backlog> {
+	const collection = `source${++backlogs}`;
+	const { operationTime } = await stage.db.command({ create: collection });
+	const { t, i } = operationTime as Backlog['startAt'];
+	const step = Math.floor(INSERT_BYTES / bytes);
+	for (let first = 0; first < count; first += step) {
+		const length = Math.min(step, count - first);
+		const documents = Array.from({ length }, (_, index) =>
+			itemOf(first + index, { bytes, run: 1 }),
+		);
+		await stage.db.collection(collection).insertMany(documents);
+	}
+	return { collection, count, startAt: { t, i: i + 1 } };
+}
+
+/** With the default checkpoint store. */
+export function ourTrigger(
+	route: Route,
+	{ collection, startAt }: Backlog,
+	options: INodeParameters = {},
+): INode {
+	const start = {
+		startupMode: 'timestamp',
+		startAtOperationTime: `Timestamp(${startAt.t}, ${startAt.i})`,
+	};
+	return triggerNode(route.credential, {
+		database: DATABASE,
+		collection,
+		options: { ...start, ...options },
+	});
+}
+
+export function baselineTrigger(
+	route: Route,
+	backlog: Backlog,
+	batchSize: number,
+	documentsOnly = false,
+): INode {
+	return plainTrigger({ uri: route.uri, database: DATABASE, ...backlog, batchSize, documentsOnly });
+}
+
+export interface DrainOptions {
+	waitMs?: number;
+	settings?: IWorkflowSettings;
+}
+
+/** Publishes a new workflow of these nodes, and waits until the whole backlog has passed them. */
+export async function drain(
+	stage: Stage,
+	backlog: Backlog,
+	nodes: INode[],
+	options: DrainOptions = {},
+): Promise<Tally> {
+	const definition = chain(...nodes, probe({ role: 'sink', waitMs: options.waitMs }));
+	Object.assign(definition.settings, options.settings);
+	await stage.tell({ name: 'reset' });
+	const workflow = await stage.n8n.publish(definition);
+	await stage.arrivalOf(backlog.count);
+	await workflow.unpublish();
+	const tally = await stage.arrivalOf(backlog.count);
+	demand('the number of events', tally.count, backlog.count);
+	demand('the sum of n', tally.sumOfN, sumBelow(backlog.count));
+	return tally;
+}
+
+/** From the first batch to the last, since n8n starts a trigger at a moment of its own. */
+export const eventsPerSecond = ({ count, firstCount, firstAt, lastAt }: Tally): number =>
+	((count - firstCount) / (lastAt - firstAt)) * 1000;

@@ -1,0 +1,82 @@
+import { readFile, writeFile } from 'node:fs/promises';
+import { cpus, totalmem } from 'node:os';
+import { join } from 'node:path';
+import { parseArgs } from 'node:util';
+
+import { format, resolveConfig } from 'prettier';
+
+import { projectRoot } from '../scripts/harness/paths';
+import { Teardown } from '../scripts/harness/teardown';
+import { chartOf } from './chart';
+import type { Row } from './contest';
+import { lineOf, meetsGoal, tableOf } from './report';
+import { Stage } from './stage';
+import { growth, idle, profiles, writeMemory } from './suites/footprint';
+import { nodeRed } from './suites/nodeRed';
+import { drains, latency, mirror, otherDrains, partitions } from './suites/streaming';
+import { bulkWrites, otherWrites, rollup, singleWrites } from './suites/writing';
+
+const SUITES: Record<string, (stage: Stage) => AsyncGenerator<Row>> = {
+	...{ bulkWrites, singleWrites, rollup, otherWrites },
+	...{ drains, latency, mirror, partitions, otherDrains },
+	...{ nodeRed, profiles, writeMemory, idle, growth },
+};
+
+const USAGE = `Usage: npm run bench -- [--only a,b] [--rounds 3] [--scale 1] [--verbose] [--docs]
+
+  --only     Any of: ${Object.keys(SUITES).join(', ')}
+  --scale    Shrinks every count, to try the benchmark itself
+  --verbose  Prints the hottest functions of each profile
+  --docs     Writes a whole run's table and chart into docs/`;
+
+const FIGURES = /(<!-- figures -->)[^]*(<!-- \/figures -->)/;
+
+async function writeDocs(rows: Row[], machine: string): Promise<void> {
+	const path = join(projectRoot, 'docs', 'performance.md');
+	const page = (await readFile(path, 'utf8')).replace(FIGURES, (_, open, close) =>
+		[open, machine, tableOf(rows), close].join('\n\n'),
+	);
+	await writeFile(path, await format(page, { ...(await resolveConfig(path)), filepath: path }));
+	await writeFile(join(projectRoot, 'docs', 'images', 'benchmark.svg'), chartOf(rows));
+}
+
+async function main(teardown: Teardown): Promise<void> {
+	const [text, flag] = [{ type: 'string' }, { type: 'boolean' }] as const;
+	const { values } = parseArgs({
+		options: { only: text, rounds: text, scale: text, verbose: flag, docs: flag, help: flag },
+	});
+	const names = values.only?.split(',') ?? Object.keys(SUITES);
+	const options = {
+		rounds: Number(values.rounds ?? 3),
+		scale: Number(values.scale ?? 1),
+		isVerbose: values.verbose ?? false,
+	};
+	if (values.help) return console.log(USAGE);
+	const isValid =
+		names.every((name) => Object.hasOwn(SUITES, name)) && options.rounds >= 1 && options.scale > 0;
+	if (!isValid || (values.docs && (values.only || options.scale !== 1))) throw new Error(USAGE);
+
+	const stage = await Stage.start(options, teardown);
+	const { version } = await stage.db.admin().serverInfo();
+	const machine = `${cpus().length} cores (${cpus()[0].model}), ${Math.round(totalmem() / 2 ** 30)} GiB, MongoDB ${String(version)}.`;
+	console.log(`${machine}\n\n${tableOf([])}`);
+	const rows: Row[] = [];
+	for (const name of names) {
+		for await (const row of SUITES[name](stage)) {
+			rows.push(row);
+			console.log(lineOf(row));
+		}
+	}
+	console.log(
+		`\nEvery contestant left the right data. Goals missed: ${rows.filter((row) => !meetsGoal(row)).length}.`,
+	);
+	if (values.docs) await writeDocs(rows, machine);
+}
+
+const teardown = new Teardown();
+main(teardown)
+	.catch((error: unknown) => {
+		console.error(error instanceof Error ? error.message : error);
+		process.exitCode = 1;
+	})
+	.finally(() => teardown.run());

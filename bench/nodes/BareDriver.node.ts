@@ -1,0 +1,45 @@
+import { type AnyBulkWriteOperation, MongoClient } from 'mongodb';
+import type { IDataObject, IExecuteFunctions, INodeExecutionData, INodeType } from 'n8n-workflow';
+
+import { describe } from './describe';
+
+export interface BareDriverSettings {
+	uri: string;
+	database: string;
+	collection: string;
+	operation: 'insert' | 'update' | 'replace';
+}
+
+const COMMAND_SIZE = 512;
+const clients = new Map<string, MongoClient>();
+
+function modelOf(
+	operation: BareDriverSettings['operation'],
+	json: IDataObject,
+): AnyBulkWriteOperation {
+	if (operation === 'insert') return { insertOne: { document: json } };
+	const filter = { sku: json.sku };
+	return operation === 'update'
+		? { updateOne: { filter, update: { $set: json }, upsert: true } }
+		: { replaceOne: { filter, replacement: json, upsert: true } };
+}
+
+/** The baseline for writing: a pooled client, one command after another, and no conversion. */
+export class BareDriver implements INodeType {
+	description = describe('bareDriver');
+
+	async execute(this: IExecuteFunctions): Promise<INodeExecutionData[][]> {
+		const settings = JSON.parse(
+			this.getNodeParameter('settings', 0) as string,
+		) as BareDriverSettings;
+		const client = clients.get(settings.uri) ?? new MongoClient(settings.uri);
+		clients.set(settings.uri, client);
+		const collection = client.db(settings.database).collection(settings.collection);
+		const items = this.getInputData();
+		for (let start = 0; start < items.length; start += COMMAND_SIZE) {
+			const slice = items.slice(start, start + COMMAND_SIZE);
+			await collection.bulkWrite(slice.map(({ json }) => modelOf(settings.operation, json)));
+		}
+		return [items];
+	}
+}

@@ -1,0 +1,161 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+
+import type { IDataObject, IExecuteFunctions, INodeExecutionData, INodeType } from 'n8n-workflow';
+
+import { describe } from './describe';
+import { type ItemShape, itemOf } from './items';
+import { type ProfileSummary, startProfile } from './profile';
+
+export type ProbeSettings =
+	/** Makes the items that the webhook's body asks for, and starts the clock. */
+	| { role: 'start' }
+	| { role: 'finish' }
+	/** Counts what a trigger delivers. */
+	| { role: 'sink'; waitMs?: number }
+	/** Runs the command in the webhook's body. */
+	| { role: 'control' };
+
+export interface StartRequest extends ItemShape {
+	count: number;
+	first?: number;
+	tracksHeap?: boolean;
+}
+
+export interface Finish {
+	ms: number;
+	/** Live heap, after a collection: what the input takes, and the most that came on top. */
+	inputBytes: number;
+	extraBytes: number;
+}
+
+export interface Tally {
+	count: number;
+	sumOfN: number;
+	firstCount: number;
+	firstAt: number;
+	lastAt: number;
+	latenciesMs: number[];
+	peakRss: number;
+}
+
+export type Command =
+	| { name: 'reset' }
+	/** Answers when that many items have arrived, or after a while. */
+	| { name: 'await'; count: number }
+	| { name: 'cpu' }
+	| { name: 'startProfile' }
+	| { name: 'stopProfile' };
+
+const LONG_POLL_MS = 20_000;
+const HEAP_SAMPLE_MS = 300;
+
+const now = (): number => performance.timeOrigin + performance.now();
+const emptyTally = (): Tally => ({
+	count: 0,
+	sumOfN: 0,
+	firstCount: 0,
+	firstAt: 0,
+	lastAt: 0,
+	latenciesMs: [],
+	peakRss: 0,
+});
+
+let tally = emptyTally();
+let onArrival: (() => void) | undefined;
+let finishRun: (() => Finish) | undefined;
+let stopProfile: (() => Promise<ProfileSummary>) | undefined;
+
+function liveHeap(): number {
+	setFlagsFromString('--expose-gc');
+	(runInNewContext('gc') as () => void)();
+	const { heapUsed, arrayBuffers } = process.memoryUsage();
+	return heapUsed + arrayBuffers;
+}
+
+function start({ count, first = 0, tracksHeap, ...shape }: StartRequest): INodeExecutionData[] {
+	const before = tracksHeap ? liveHeap() : 0;
+	// Through JSON, as real items come: the generator's strings would be unflattened pieces.
+	const jsonOf = (n: number): IDataObject =>
+		JSON.parse(JSON.stringify(itemOf(n, shape))) as IDataObject;
+	const items = Array.from({ length: count }, (_, index) => ({
+		json: jsonOf(first + index),
+		pairedItem: { item: 0 },
+	}));
+	const withInput = tracksHeap ? liveHeap() : 0;
+	let peak = withInput;
+	// Rearmed after each collection, which can take longer than the interval.
+	const sample = (): void => {
+		peak = Math.max(peak, liveHeap());
+		sampler = setTimeout(sample, HEAP_SAMPLE_MS);
+	};
+	let sampler = tracksHeap ? setTimeout(sample, HEAP_SAMPLE_MS) : undefined;
+	const startedAt = now();
+	finishRun = () => {
+		clearTimeout(sampler);
+		return { ms: now() - startedAt, inputBytes: withInput - before, extraBytes: peak - withInput };
+	};
+	return items;
+}
+
+function count(items: INodeExecutionData[]): void {
+	tally.lastAt = now();
+	if (tally.count === 0) Object.assign(tally, { firstAt: tally.lastAt, firstCount: items.length });
+	for (const { json } of items) {
+		const { n, sentAt } = (json.fullDocument ?? json) as { n: number; sentAt?: number };
+		tally.sumOfN += n;
+		if (sentAt) tally.latenciesMs.push(tally.lastAt - sentAt);
+	}
+	tally.count += items.length;
+	tally.peakRss = Math.max(tally.peakRss, process.memoryUsage.rss());
+	onArrival?.();
+}
+
+async function obey(command: Command): Promise<object> {
+	switch (command.name) {
+		case 'reset':
+			return (tally = emptyTally());
+		case 'await':
+			await new Promise<void>((resolve) => {
+				setTimeout(resolve, LONG_POLL_MS).unref();
+				onArrival = () => tally.count >= command.count && resolve();
+				onArrival();
+			});
+			return tally;
+		case 'cpu': {
+			const { user, system } = process.cpuUsage();
+			return { cpuMs: (user + system) / 1000, at: now() };
+		}
+		case 'startProfile':
+			stopProfile = await startProfile();
+			return {};
+		case 'stopProfile':
+			return (await stopProfile?.()) ?? {};
+	}
+}
+
+/** Measures from inside n8n's own process. */
+export class Probe implements INodeType {
+	description = describe('probe');
+
+	async execute(this: IExecuteFunctions): Promise<INodeExecutionData[][]> {
+		const settings = JSON.parse(this.getNodeParameter('settings', 0) as string) as ProbeSettings;
+		const items = this.getInputData();
+		const answer = (json: object = {}): INodeExecutionData[][] => [
+			[{ json: { ...json }, pairedItem: { item: 0 } }],
+		];
+		switch (settings.role) {
+			case 'start':
+				return [start(items[0].json.body as StartRequest)];
+			case 'finish':
+				return answer(finishRun?.());
+			case 'control':
+				return answer(await obey(items[0].json.body as Command));
+			case 'sink':
+				count(items);
+				if (settings.waitMs) await sleep(settings.waitMs);
+				return answer();
+		}
+	}
+}

@@ -1,0 +1,135 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+import { chain } from '../../scripts/harness/n8n/workflowBuilder';
+import { probe } from '../benchPackage';
+import type { Row } from '../contest';
+import { drain, makeBacklog, ourTrigger } from '../drainRuns';
+import type { Tally } from '../nodes/Probe.node';
+import type { ProfileSummary } from '../nodes/profile';
+import type { Stage } from '../stage';
+import { demandItems, freshTarget, LARGE, ourWrite, SMALL, writerOf } from '../writeRuns';
+import { ROLLUP_PARAMETERS } from './writing';
+
+const MB = 1e6;
+const IDLE_TRIGGERS = 10;
+const IDLE_MS = 20_000;
+const LIMIT = 'the limit';
+
+export async function* growth(stage: Stage): AsyncGenerator<Row> {
+	const inFreshN8n = async (count: number): Promise<Tally> => {
+		const backlog = await makeBacklog(stage, stage.scaled(count), SMALL);
+		await stage.restartN8n();
+		return await drain(stage, backlog, [ourTrigger(stage.local, backlog)], {
+			settings: { saveDataSuccessExecution: 'none' },
+		});
+	};
+	const [small, large] = [await inFreshN8n(100_000), await inFreshN8n(1_000_000)];
+	const seconds = ({ firstAt, lastAt }: Tally): number => (lastAt - firstAt) / 1000;
+	const beside = '100,000 events';
+	yield {
+		work: "n8n's peak memory, 1,000,000 events",
+		beside,
+		unit: 'MB',
+		ours: large.peakRss / MB,
+		theirs: small.peakRss / MB,
+		atMost: 1.2,
+	};
+	yield {
+		work: 'Time for 1,000,000 events',
+		beside,
+		unit: 's',
+		ours: seconds(large),
+		theirs: seconds(small),
+		atMost: 11,
+	};
+}
+
+export async function* writeMemory(stage: Stage): AsyncGenerator<Row> {
+	const count = stage.scaled(100_000);
+	const write = await writerOf(
+		stage,
+		ourWrite(stage.local, {
+			operation: 'replace',
+			idFieldList: 'sku',
+			options: { output: 'summary' },
+		}),
+	);
+	const target = await freshTarget(stage);
+	const { inputBytes, extraBytes } = await write({ count, bytes: SMALL, tracksHeap: true });
+	await demandItems(target, count);
+	yield {
+		work: 'Heap on top of the input, 100,000 replaces',
+		beside: 'the input',
+		unit: 'MB',
+		ours: extraBytes / MB,
+		theirs: inputBytes / MB,
+	};
+}
+
+export async function* idle(stage: Stage): AsyncGenerator<Row> {
+	const percentOfCore = async (): Promise<number> => {
+		const read = (): Promise<{ cpuMs: number; at: number }> => stage.tell({ name: 'cpu' });
+		const before = await read();
+		await sleep(stage.scaled(IDLE_MS));
+		const after = await read();
+		return ((after.cpuMs - before.cpuMs) / (after.at - before.at)) * 100;
+	};
+	const quiet = await makeBacklog(stage, 0, SMALL);
+	const publishOne = (): ReturnType<Stage['n8n']['publish']> =>
+		stage.n8n.publish(chain(ourTrigger(stage.local, quiet), probe({ role: 'sink' })));
+	const workflows = await Promise.all(Array.from({ length: IDLE_TRIGGERS }, publishOne));
+	// n8n's own idling is counted against the triggers, which errs on the safe side.
+	const ours = (await percentOfCore()) / IDLE_TRIGGERS;
+	await Promise.all(workflows.map((workflow) => workflow.unpublish()));
+	yield { work: 'An idle trigger', beside: LIMIT, unit: '% of a core', ours, theirs: 1, atMost: 1 };
+}
+
+/** Prints where n8n's thread spends its time, and finds the package's longest hold on it. */
+export async function* profiles(stage: Stage): AsyncGenerator<Row> {
+	const { local } = stage;
+	const count = stage.scaled(100_000);
+	const small = await makeBacklog(stage, count, SMALL);
+	const large = await makeBacklog(stage, stage.scaled(2000), LARGE);
+	const writing = async (
+		parameters: Parameters<typeof ourWrite>[1],
+		bytes = SMALL,
+	): Promise<() => Promise<unknown>> => {
+		const write = await writerOf(stage, ourWrite(local, parameters));
+		return () => write({ count: Math.ceil((count * SMALL) / bytes), bytes });
+	};
+	const loads: Record<string, () => Promise<unknown>> = {
+		'inserts, unordered': await writing({ operation: 'insert', options: { ordered: false } }),
+		replaces: await writing({ operation: 'replace', idFieldList: 'sku' }),
+		'inserts of 20 KB': await writing({ operation: 'insert' }, LARGE),
+		rollup: await writing({ ...ROLLUP_PARAMETERS, collection: 'profiled' }),
+		'events, 5,000 an execution': () =>
+			drain(stage, small, [ourTrigger(local, small, { maxBatchSize: 5000 })]),
+		'events of 20 KB': () =>
+			drain(stage, large, [ourTrigger(local, large, { schemaMode: 'infer' })]),
+	};
+	let longest = 0;
+	for (const [name, load] of Object.entries(loads)) {
+		await freshTarget(stage);
+		await stage.tell({ name: 'startProfile' });
+		await load();
+		const { shares, longestBlockMs, hottest } = await stage.tell<ProfileSummary>({
+			name: 'stopProfile',
+		});
+		const parts = Object.entries(shares)
+			.sort((a, b) => b[1] - a[1])
+			.map(([owner, ms]) => `${owner} ${ms.toFixed(0)}`);
+		console.log(
+			`  ${name}, in ms: ${parts.join(', ')}; longest block ${longestBlockMs.toFixed(0)}`,
+		);
+		if (stage.options.isVerbose) console.log(hottest.map((line) => `      ${line}`).join('\n'));
+		longest = Math.max(longest, longestBlockMs);
+	}
+	yield {
+		work: 'Longest hold on the event loop',
+		beside: LIMIT,
+		unit: 'ms',
+		ours: longest,
+		theirs: 100,
+		atMost: 1,
+	};
+}
