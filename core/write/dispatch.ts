@@ -132,6 +132,17 @@ class Dispatcher implements Dispatched {
 			window = 2 * outcomes.length;
 			ready = undefined;
 		}
+		if (this.stopReason && this.context.settings.ordered) this.forgetPastStop(batch);
+	}
+
+	/** The lookup of duplicates runs ahead, but an ordered write reports nothing past its stop. */
+	private forgetPastStop({ writes }: Batch): void {
+		let isPastStop = false;
+		for (const { index } of writes) {
+			const outcome = this.outcomes.get(index);
+			if (isPastStop && outcome?.status === 'skipped') this.outcomes.delete(index);
+			isPastStop ||= !outcome || isFault(outcome);
+		}
 	}
 
 	private async withoutDuplicates(

@@ -40,14 +40,16 @@ function withoutNulls(value: any): any {
 const keyOf = ({ k, shop }: Row) => JSON.stringify([k ?? null, shop]);
 
 /** A collection with a unique index on (k, shop), whose validator refuses n = 9. */
-function applyToModel(rows: Map<string, Row>, given: Row, o: Row): string {
+function applyToModel(rows: Map<string, Row>, given: Row, o: Row, reported: string): string {
 	const row = o.ignoreNullValues ? withoutNulls(given) : { ...given };
 	if (o.convertJson !== 'false' && row.text === '[7]') row.text = [7];
 	const old = rows.get(keyOf(row));
 	if (o.operation !== 'insert' && given.k === null) return 'failed';
 	if (o.operation === 'delete') return rows.delete(keyOf(row)) ? 'deleted' : 'unmatched';
 	if (o.operation !== 'insert' && !old && !o.upsertDocument) return 'unmatched';
-	if (row.n === 9) return 'failed';
+	const isSkippable = o.operation === 'insert' && old && o.ignoreDuplicatesOnInsert;
+	// An item that is both invalid and a duplicate may be reported as either.
+	if (row.n === 9) return isSkippable && reported === 'skipped' ? reported : 'failed';
 	if (o.operation === 'insert' && old) return o.ignoreDuplicatesOnInsert ? 'skipped' : 'failed';
 	const next = o.operation === 'update' ? { ...old, ...row } : row;
 	if (o.operation === 'update' && o.mergeNestedObjects && row.nested)
@@ -70,7 +72,7 @@ test('random items and options leave the collection, and report, as a model pred
 			for (const [items, o] of writes) {
 				// Order is promised for each id, and the id of an insert is its _id.
 				const sent = items.map((row) =>
-					o.operation === 'insert' ? { _id: keyOf(row), ...row } : row,
+					o.operation === 'insert' ? { _id: `id ${keyOf(row)}`, ...row } : row,
 				);
 				const untouched = JSON.stringify(sent);
 				const { statuses, warnings } = await write(sent, {
@@ -79,8 +81,8 @@ test('random items and options leave the collection, and report, as a model pred
 					writeConcernW: 1,
 				});
 				let isStopped = false;
-				const expected = items.map((row) => {
-					const status = isStopped ? 'notTried' : applyToModel(rows, row, o);
+				const expected = items.map((row, index) => {
+					const status = isStopped ? 'notTried' : applyToModel(rows, row, o, statuses[index]);
 					isStopped ||= o.ordered && status === 'failed';
 					return status;
 				});

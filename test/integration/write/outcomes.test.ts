@@ -40,6 +40,12 @@ describe('a refused item', () => {
 		expect(await storedIds()).toEqual([1, 3, 4, 8]);
 	});
 
+	test('ends an ordered write for the duplicates after it too', async () => {
+		await target().insertMany(ids(1, 3));
+		const { statuses } = await write(items, { ...insert, ignoreDuplicatesOnInsert: true });
+		expect(statuses).toEqual(['skipped', 'failed', 'notTried', 'notTried']);
+	});
+
 	test('that never reaches the server still lets the items before it through', async () => {
 		const { statuses } = await write([{ _id: 1 }, { _id: { $oid: 'x' } }, { _id: 3 }]);
 		expect(statuses).toEqual(['inserted', 'failed', 'notTried']);
