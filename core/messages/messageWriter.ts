@@ -186,7 +186,7 @@ export class MessageWriter {
 			message.finish(result);
 			verdict = verdictOf(result, outcomes);
 		} catch (error) {
-			// A frozen message, say. Thrown on, it would end the queue and the host's process.
+			// A read-only payload, say. Thrown on, it would end the queue and the host's process.
 			const reason = `A message could not be passed on after its write: ${messageOf(error)}`;
 			this.setup.warn(reason);
 			verdict = { status: 'interrupted', reason };

@@ -21,6 +21,10 @@ const pick = fieldPicker(
 		operation: { isFilled: true },
 		database: { sources: ['str', 'msg'] },
 		collection: { sources: ['str', 'msg'] },
+		ordered: {
+			description:
+				'Whether to write in order, and stop an array at its first item that fails. Other messages are written either way.',
+		},
 		metrics: { columns: fieldPicker(metricRow)('operator', 'field', 'as') },
 		fieldTypes: { columns: fieldPicker(fieldTypeRow)('path', 'type') },
 		batchId: {

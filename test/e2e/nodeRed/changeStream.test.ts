@@ -220,6 +220,24 @@ describe('checkpoint stores', () => {
 	});
 });
 
+test('the status shows the progress of a copy, and the lag behind a slow flow', async () => {
+	await insert(...Array.from({ length: 10_000 }, (_, id) => id));
+	const slow = functionNode(
+		'setTimeout(() => node.send(msg), msg.payload[0]._id < 0 ? 1200 : 60);',
+	);
+	const flow = chain(stream({ messageMode: 'batch' }), slow, ackNode());
+	const status = recorderOf('status', flow[0]);
+	const showed = (text: RegExp) =>
+		waitFor(String(text), async () =>
+			(await red.seen(status[1])).some(({ status }) => text.test(status.text)),
+		);
+	await deploy(flow, status);
+	await showed(/^copying [1-9]\d%$/);
+	await showed(/^connected$/);
+	await insert(...Array.from({ length: 4000 }, (_, id) => -1 - id));
+	await showed(/^lag \d+ s$/);
+});
+
 test('a stream that finds no MongoDB at deploy keeps trying, and its status follows', async () => {
 	const own = await startMongo();
 	try {

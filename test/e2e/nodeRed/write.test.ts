@@ -172,19 +172,24 @@ test.each(['collection', 'staticData'])(
 );
 
 test('a message that cannot be passed on does not stop the queue', async () => {
-	const freeze = functionNode('return msg.topic === 0 ? Object.freeze(msg) : msg;');
-	const { send, out } = await deployWrite({}, undefined, [freeze]);
+	const lock = functionNode(
+		'return Object.defineProperty(msg, "payload", { writable: msg.topic > 0 });',
+	);
+	const { send, out } = await deployWrite({}, undefined, [lock]);
 	await send(...messages({}, {}));
 	expect((await red.received(out, 1)).map(({ topic }) => topic)).toEqual([1]);
 	expect(red.log()).toMatch(/could not be passed on after its write/);
 });
 
-test('a deploy writes what is still lingering', async () => {
+test('a deploy and a shutdown write what is still lingering', async () => {
 	const { send, flow } = await deployWrite({ lingerMs: 60_000 });
 	await send(...messages({}, {}, {}));
 	expect(await rows().countDocuments()).toBe(0);
 	await red.deploy(flow);
 	expect(await rows().countDocuments()).toBe(3);
+	await send(...messages({}, {}));
+	await red.server.restart();
+	expect(await rows().countDocuments()).toBe(5);
 });
 
 test('with a silent server the queue stays bounded, and a deploy ends in time and says what failed', async () => {
