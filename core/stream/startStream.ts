@@ -149,7 +149,9 @@ class Supervisor implements RunningStream {
 			this.recovery.succeeded();
 			for (const warning of run.warnings) host.log('warn', warning);
 			this.detach();
-			await flow(run, settings.processingMode === 'availableNow' ? opened.openedAt : undefined);
+			const until = settings.processingMode === 'availableNow' ? opened.openedAt : undefined;
+			// The reader may be waiting for a server or a reply, and neither wait can be cancelled.
+			await untilAborted(flow(run, until), signal);
 		} catch (error) {
 			throw ending.signal.aborted ? ending.signal.reason : error;
 		} finally {

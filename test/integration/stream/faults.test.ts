@@ -189,6 +189,20 @@ test('when the oplog wraps, an idle stream keeps its place and a stopped one doe
 		await Promise.all([idle.stop(), skips.stop(), copies.stop()]);
 	}));
 
+test('a stop does not wait for a server that the reader is trying to reach again', async () => {
+	const host = await watch(mongo).start();
+	await waitFor('the cursor', async () => (await openCursors()).length === 1);
+	const proxy = await mongo.proxy();
+	proxy.goSilent();
+	host.uri = proxy.mongoUri;
+	await mongo.failCommand({ failCommands: ['getMore'], errorCode: 8, appName });
+	await waitFor('the reader to connect again', () => proxy.connectionCount > 0);
+
+	const startedAt = performance.now();
+	await host.stop();
+	expect(performance.now() - startedAt).toBeLessThan(5_000);
+});
+
 test('a stop leaves no cursor and no connection', async () => {
 	const host = await watch(
 		{ uri: `${mongo.uri}&appName=leaving`, db: mongo.db },
