@@ -1,4 +1,4 @@
-import { MongoServerError, type Long } from 'mongodb';
+import { MongoClient, MongoServerError, type Long } from 'mongodb';
 import type { CommandFault } from '../harness/mongo/failPoint';
 import { waitFor } from '../harness/waitFor';
 import { happens, type Fault } from './fault';
@@ -23,24 +23,35 @@ const UNCONFIRMED_RETRYABLE: Effect = {
 const hasCode = (error: unknown, code: number): boolean =>
 	error instanceof MongoServerError && error.code === code;
 
+/** Keeps the failpoint on until it has hit that often or met no more work. Returns its hits. */
+async function failOnPrimary({ mongo }: Rig, data: CommandFault, times: number): Promise<number> {
+	// A failpoint belongs to one member, which has to be the same when it is switched off.
+	const { address } = await mongo.primary();
+	const client = new MongoClient(`mongodb://${address}/`, { directConnection: true });
+	const admin = client.db('admin');
+	const configure = async (settings: object): Promise<number> =>
+		Number((await admin.command({ configureFailPoint: 'failCommand', ...settings })).count);
+	try {
+		const before = await configure({ mode: { times }, data });
+		await admin
+			.command({ waitForFailPoint: 'failCommand', timesEntered: before + times, maxTimeMS: 5000 })
+			.catch((error: unknown) => {
+				if (!hasCode(error, WAIT_TIMED_OUT)) throw error;
+			});
+		return (await configure({ mode: 'off' })) - before;
+	} finally {
+		await client.close();
+	}
+}
+
 function failPoint(name: string, share: number, failCommands: string[], effects: Effect[]): Fault {
 	return {
 		name: `failpoint on ${name}`,
 		share,
 		async strike({ rig, round, pick }) {
 			const effect = effects[round % effects.length];
-			const admin = rig.mongo.client.db('admin');
-			const configure = async (settings: object): Promise<number> =>
-				Number((await admin.command({ configureFailPoint: 'failCommand', ...settings })).count);
-			const times = pick([1, 2, 3, 5]);
 			const data = { ...effect, failCommands, appName: APP_NAME };
-			const before = await configure({ mode: { times }, data });
-			await admin
-				.command({ waitForFailPoint: 'failCommand', timesEntered: before + times, maxTimeMS: 8000 })
-				.catch((error: unknown) => {
-					if (!hasCode(error, WAIT_TIMED_OUT)) throw error;
-				});
-			const hits = (await configure({ mode: 'off' })) - before;
+			const hits = await failOnPrimary(rig, data, pick([1, 2, 3, 5]));
 			return hits > 0 ? `${hits} x ${JSON.stringify(effect)}` : undefined;
 		},
 	};
