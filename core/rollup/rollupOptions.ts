@@ -2,6 +2,7 @@ import { StreamsError } from '../errors';
 import { booleanOption, choiceOption, type OptionSpec, textOption } from '../options/optionSpec';
 import { type OptionValues, resolveOptions } from '../options/resolveOptions';
 import { isPlainObject } from '../values/documents';
+import { fieldNameOption } from '../values/fieldNameOption';
 import { type OperatorName, OPERATORS } from './operators';
 
 const LANGUAGES = [
@@ -26,7 +27,7 @@ export const metricRow = {
 			description,
 		})),
 	}),
-	field: textOption({
+	field: fieldNameOption({
 		label: 'Field',
 		description: "The name of the input field. Dots reach into objects. 'Count' needs none.",
 		placeholder: 'e.g. delay',
@@ -62,7 +63,8 @@ const metrics: OptionSpec<readonly MetricRow[]> = {
 };
 
 export const rollupOptions = {
-	dimensions: textOption({
+	dimensions: fieldNameOption({
+		isList: true,
 		label: 'Dimensions',
 		description:
 			'The names of the fields to group by, separated by commas. Dots reach into objects.',
@@ -76,7 +78,7 @@ export const rollupOptions = {
 		default: 'none',
 		choices: (['none', 'second', 'minute', 'hour', 'day', 'month', 'year'] as const).map(titled),
 	}),
-	timeField: textOption({
+	timeField: fieldNameOption({
 		label: 'Time Field',
 		description:
 			"The name of the field with the item's time, for its period and for 'First' and 'Last'. If empty, the time of processing is used.",

@@ -5,6 +5,7 @@ import type { OptionValues } from '../options/resolveOptions';
 import { dateRuleOf } from './dateFormat';
 import type { DeclaredType } from './declaredTypes';
 import { isPlainObject } from './documents';
+import { fieldNameOption } from './fieldNameOption';
 import { type FieldType, FieldTypeTree } from './fieldTypeTree';
 import { MAX_DEPTH } from './limits';
 import { quote } from './valueFault';
@@ -69,7 +70,8 @@ export const cellOptions = {
 
 /** The two inputs of one row of 'Field Types'. */
 export const fieldTypeRow = {
-	path: textOption({
+	path: fieldNameOption({
+		isList: true,
 		label: 'Field',
 		description:
 			'The name of the field. Dots reach into objects and through lists; commas separate several fields.',

@@ -1,5 +1,6 @@
 import { connectionOptions } from '../connection/connectionOptions';
 import { booleanOption, choiceOption, integerOption, textOption } from '../options/optionSpec';
+import { fieldNameOption } from '../values/fieldNameOption';
 import { valueOptions } from '../values/valueOptions';
 
 export const writeOptions = {
@@ -37,7 +38,8 @@ export const writeOptions = {
 			},
 		],
 	}),
-	idFieldList: textOption({
+	idFieldList: fieldNameOption({
+		isList: true,
 		label: 'ID Fields',
 		description:
 			'The fields whose values name the document, separated by commas. A dot reaches into a subdocument.',
@@ -132,7 +134,8 @@ export const writeOptions = {
 	}),
 	writeConcernJournal: booleanOption({
 		label: 'Write Concern: Journal',
-		description: 'Whether each write must reach the journal on disk before it is confirmed',
+		description:
+			'Whether each write must reach the journal on disk before it is confirmed. Without this option the connection string decides, else the server.',
 		sourceName: 'writeConcern.journal',
 		default: undefined,
 	}),

@@ -28,7 +28,7 @@ function refuse(message: string, remedy: string): never {
 }
 
 function parseIdPaths(list: string): string[] {
-	const paths = list.split(',').map((path) => path.trim());
+	const paths = list.split(/(?<!\\),/).map((path) => path.replaceAll('\\,', ',').trim());
 	const bad = paths.find((path) => path.split('.').some((name) => /^(\$|$)|\0/.test(name)));
 	if (bad !== undefined) {
 		refuse(
