@@ -8,7 +8,8 @@ exports.clean = () => rm('dist', { recursive: true, force: true });
 exports.assets = () =>
 	src(['icons/*.svg', 'nodes/**/*.node.json'], { base: '.', encoding: false }).pipe(dest('dist'));
 
-const EMPTY_MODULE = /^"use strict";\s*Object\.defineProperty\(exports, "__esModule"[^;]*;\s*$/;
+const EMPTY_MODULE =
+	/^"use strict";\s*(\/\*(?:(?!\*\/)[^])*\*\/\s*)?Object\.defineProperty\(exports, "__esModule"[^;]*;\s*$/;
 
 /** tsc writes a module even for a file of types alone, which nothing loads. */
 exports.prune = async () => {

@@ -126,6 +126,15 @@ const options: INodeProperties[] = [
 ];
 
 export const writeProperties: INodeProperties[] = [
+	{
+		// n8n words it from the operation only for nodes that also have a resource.
+		displayName:
+			'The automatic description does not tell the agent the operation or the collection. Set it manually.',
+		name: 'toolDescriptionNotice',
+		type: 'notice',
+		default: '',
+		displayOptions: { show: { '@tool': [true], descriptionType: ['auto'] } },
+	},
 	operationProperty,
 	databaseLocator,
 	collectionLocator,

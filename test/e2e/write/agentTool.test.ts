@@ -100,7 +100,7 @@ test('an agent writes typed documents, and is told of the one that was refused',
 		{ _id: 2 },
 		{ _id: expect.any(ObjectId), text: 'first', due: new Date('2025-03-01') },
 	]);
-	expect(tool.description).toBe('Insert documents in MongoDB Write');
+	expect(Object.keys(tool.parameters.properties)).toEqual(['Document']);
 	expect(JSON.parse(answers[0])).toEqual([{ status: 'inserted', _id: `${stored[2]._id}` }]);
 	expect(answers[2]).toMatch(/MongoDB refused the item: E11000/);
 });

@@ -1,0 +1,123 @@
+import { type Locator, type Page, selectors } from 'playwright-core';
+import type { Session } from '../../scripts/harness/n8n/restClient';
+import { screenshot } from './browser';
+
+selectors.setTestIdAttribute('data-test-id');
+
+/** n8n's editor, in the steps that a user would name. */
+export class Editor {
+	private constructor(readonly page: Page) {}
+
+	static async open(page: Page, { url, cookie }: Session, address = `${url}/workflow/new`) {
+		const cookies = cookie.split('; ').map((pair) => pair.split(/=(.*)/));
+		await page.context().addCookies(cookies.map(([name, value]) => ({ name, value, url })));
+		await page.goto(address);
+		await page.getByTestId('canvas').waitFor();
+		return new Editor(page);
+	}
+
+	part(testId: string) {
+		return this.page.getByTestId(testId).filter({ visible: true });
+	}
+
+	field(name: string) {
+		return this.part(`parameter-input-${name}`);
+	}
+
+	/** Waits until the text is shown there. */
+	async shows(testId: string, text: string | RegExp) {
+		await this.part(testId).getByText(text).first().waitFor();
+	}
+
+	/** The labels of the open node's form. */
+	async labels() {
+		const labels = await this.part('input-label').allInnerTexts();
+		return labels.map((label) => label.split('\n')[0].trim());
+	}
+
+	async search(text: string) {
+		await this.part('node-creator-search-bar').fill(text);
+	}
+
+	async addNode(name: string, action: string) {
+		await this.part('node-creator-item-name').getByText(name, { exact: true }).click();
+		await this.page.getByText(action, { exact: true }).click();
+		await this.field('database').waitFor();
+	}
+
+	async openNode(name: string) {
+		await this.page.locator(`[data-test-id=canvas-node][data-node-name="${name}"]`).dblclick();
+		await this.field('database').waitFor();
+	}
+
+	async closeNode() {
+		await this.part('ndv-close-button').click();
+	}
+
+	/** In a drop-down list. With `typed`, after searching it for that. */
+	async choose(name: string, label: string, typed?: string) {
+		const input = this.field(name).locator('input:enabled').first();
+		await input.click();
+		if (typed) await input.fill(typed);
+		await this.entry(label).click();
+	}
+
+	/** In a resource locator's list. */
+	async pick(name: string, value: string) {
+		await this.field(name).getByTestId('rlc-input').click();
+		await this.part('rlc-search').fill(value.slice(0, -1));
+		await this.part('rlc-item').getByText(value, { exact: true }).click();
+	}
+
+	/** Returns what the list offered. */
+	async addOption(label: string) {
+		await this.part('collection-parameter-add').last().click();
+		await this.entry(label).waitFor();
+		const offered = await this.page.getByRole('option').allInnerTexts();
+		await this.entry(label).click();
+		await this.page.getByRole('option').first().waitFor({ state: 'hidden' });
+		return offered;
+	}
+
+	async switchOn(name: string) {
+		await this.field(name).locator('.el-switch').click();
+	}
+
+	async dragFromInput(fieldName: string, target: Locator) {
+		await target.scrollIntoViewIfNeeded();
+		await this.part('ndv-input-panel').getByText(fieldName, { exact: true }).hover();
+		const { x, y, width, height } = (await target.boundingBox())!;
+		await this.page.mouse.down();
+		await this.page.mouse.move(x + width / 2, y + height / 2, { steps: 5 });
+		await this.page.mouse.up();
+	}
+
+	async executeStep() {
+		await this.part('node-execute-button').first().click();
+	}
+
+	async publish() {
+		await this.part('workflow-open-publish-modal-button').click();
+		await this.part('workflow-publish-button').click();
+		await this.page.getByRole('button', { name: 'Got it' }).click();
+	}
+
+	get workflowId() {
+		return new URL(this.page.url()).pathname.split('/')[2];
+	}
+
+	/** In both themes, if pictures are asked for. */
+	async screenshot(name: string) {
+		if (!process.env.SCREENSHOT_DIR) return;
+		for (const colorScheme of ['dark', 'light'] as const) {
+			await this.page.emulateMedia({ colorScheme });
+			await screenshot(this.page, `${name}-${colorScheme}`);
+		}
+	}
+
+	private entry(label: string) {
+		return this.page
+			.getByRole('option')
+			.filter({ has: this.page.getByText(label, { exact: true }) });
+	}
+}
