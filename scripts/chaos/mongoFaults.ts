@@ -1,8 +1,10 @@
 import { MongoClient, MongoServerError, type Long } from 'mongodb';
 import type { CommandFault } from '../harness/mongo/failPoint';
+import type { Mongod } from '../harness/mongo/mongod';
 import { waitFor } from '../harness/waitFor';
 import { happens, type Fault } from './fault';
 import { APP_NAME, type Rig } from './rig';
+import { sum } from './traffic';
 
 const NOTICE_LIMIT_MS = 60_000;
 const NO_SUCCESSOR = 262;
@@ -20,14 +22,16 @@ const UNCONFIRMED_RETRYABLE: Effect = {
 	errorLabels: ['RetryableWriteError'],
 };
 
+const clientOf = ({ address }: Mongod): MongoClient =>
+	new MongoClient(`mongodb://${address}/`, { directConnection: true });
+
 const hasCode = (error: unknown, code: number): boolean =>
 	error instanceof MongoServerError && error.code === code;
 
 /** Keeps the failpoint on until it has hit that often or met no more work. Returns its hits. */
 async function failOnPrimary({ mongo }: Rig, data: CommandFault, times: number): Promise<number> {
 	// A failpoint belongs to one member, which has to be the same when it is switched off.
-	const { address } = await mongo.primary();
-	const client = new MongoClient(`mongodb://${address}/`, { directConnection: true });
+	const client = clientOf(await mongo.primary());
 	const admin = client.db('admin');
 	const configure = async (settings: object): Promise<number> =>
 		Number((await admin.command({ configureFailPoint: 'failCommand', ...settings })).count);
@@ -96,11 +100,9 @@ const killPrimary: Fault = {
 	},
 };
 
-const killCursors: Fault = {
-	name: 'killed cursors',
-	share: 11,
-	async strike({ rig }) {
-		const { client } = rig.mongo;
+async function killStreamsOn(member: Mongod): Promise<number> {
+	const client = clientOf(member);
+	try {
 		const streams = await client
 			.db('admin')
 			.aggregate<{ ns: string; cursor: { cursorId: Long } }>(
@@ -117,6 +119,18 @@ const killCursors: Fault = {
 			const kill = { killCursors: collection, cursors: [cursor.cursorId] };
 			killed += ((await client.db(database).command(kill)).cursorsKilled as unknown[]).length;
 		}
+		return killed;
+	} finally {
+		await client.close();
+	}
+}
+
+const killCursors: Fault = {
+	name: 'killed cursors',
+	share: 11,
+	async strike({ rig }) {
+		// A stream stays on its member when that steps down.
+		const killed = sum(await Promise.all(rig.mongo.members.map(killStreamsOn)));
 		return killed > 0 ? `${killed} change streams` : undefined;
 	},
 };

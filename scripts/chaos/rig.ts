@@ -84,5 +84,7 @@ export class Rig {
 			log.restarts++;
 		}
 		await this.n8n.server.start();
+		// Killed while it starts a workflow, n8n would leave that one alone for two minutes.
+		await Promise.all(this.lanes.map(({ workflow }) => workflow.publication()));
 	}
 }

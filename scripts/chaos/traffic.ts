@@ -42,9 +42,8 @@ export async function catchUp(lanes: readonly Lane[], allowance = 0): Promise<bo
 	let least = Infinity;
 	let movedAt = Date.now();
 	for (; Date.now() - movedAt < STALL_MS; await sleep(50)) {
-		for (const lane of lanes) {
-			if (lane.isResting && lane.backlog > allowance / lanes.length) await lane.republish();
-		}
+		const due = lanes.filter((lane) => lane.isResting && lane.backlog > allowance / lanes.length);
+		await Promise.all(due.map((lane) => lane.republish()));
 		const backlog = sum(lanes.map((lane) => lane.backlog));
 		if (backlog <= allowance) return true;
 		if (backlog < least) [least, movedAt] = [backlog, Date.now()];
