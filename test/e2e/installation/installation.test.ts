@@ -69,7 +69,12 @@ async function fromRegistry(nodes: string) {
 }
 
 /** One n8n serves all three, since a restart is quicker than a first start. */
-async function n8nWith(install: (nodes: string) => Promise<void>): Promise<N8n> {
+async function n8nWith(way: (nodes: string) => Promise<void>): Promise<N8n> {
+	const install = async (nodes: string) => {
+		// Without it, npm would install into the nearest parent folder that has one.
+		await writeFile(join(nodes, 'package.json'), '{ "private": true }');
+		await way(nodes);
+	};
 	if (!n8n) return (n8n = await startN8n({ install }));
 	await n8n.server.kill();
 	const nodes = join(n8n.server.places.home, '.n8n', 'nodes');
@@ -119,7 +124,7 @@ test('the tarball holds only what a host loads, and what that requires', async (
 		for (const [, icon] of text.matchAll(/'file:([^']+)'/g)) needed.add(beside(icon));
 		for (const [, name] of text.matchAll(/require\("([^"]+)"\)/g)) {
 			if (name.startsWith('.')) needed.add(beside(`${name}.js`));
-			else if (!name.startsWith('node:')) packages.add(name);
+			else if (!name.startsWith('node:')) packages.add(/^(@[^/]+\/)?[^/]+/.exec(name)![0]);
 		}
 	}
 	const readByHosts =
