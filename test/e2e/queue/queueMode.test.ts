@@ -1,0 +1,116 @@
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { escapesIn, MARK_ESCAPES } from '../../../scripts/chaos/escapes';
+import { Lane } from '../../../scripts/chaos/lane';
+import type { TriggerOptions } from '../../../scripts/chaos/laneWorkflow';
+import { ALL_IDS } from '../../../scripts/chaos/lifeWriter';
+import { useMongo, waitFor } from '../../support/mongo';
+import { describeInQueueMode, startQueue, type Queue } from '../../support/queueMode';
+
+const mongo = useMongo();
+const PATIENT = { timeoutMs: 90_000 };
+const PARTITIONS = 4;
+
+const env = {
+	...MARK_ESCAPES,
+	// Two executions to a worker, so that four partitions need both.
+	N8N_CONCURRENCY_PRODUCTION_LIMIT: '2',
+	// By default n8n takes up to 90 s to give up on a dead worker's job.
+	QUEUE_WORKER_LOCK_DURATION: '12000',
+	QUEUE_WORKER_LOCK_RENEW_TIME: '2000',
+	QUEUE_WORKER_STALLED_INTERVAL: '2000',
+};
+
+describeInQueueMode('queue mode, with a main and two workers', () => {
+	let queue: Queue;
+	let lane: Lane;
+	beforeAll(async () => void (queue = await startQueue(2, { env })), 300_000);
+	afterAll(() => queue?.dispose());
+
+	afterEach(async () => {
+		lane.log.release();
+		await lane.workflow.unpublish();
+		await lane.log.stop();
+		const logs = [queue.main.server, ...queue.workers].map((server) => server.log());
+		expect(logs.flatMap(escapesIn)).toEqual([]);
+	});
+
+	async function createLane(trigger: TriggerOptions) {
+		const plan = { name: mongo.db.databaseName, trigger, longestLife: 6 };
+		const credential = await queue.main.createCredential(mongo.uri);
+		lane = await Lane.create(plan, mongo.client, queue.main, credential);
+	}
+
+	async function write(waves: number) {
+		for (let wave = 0; wave < waves; wave++) await lane.writer.advance(ALL_IDS);
+	}
+
+	const delivered = () => waitFor('every event', () => lane.backlog === 0, PATIENT);
+
+	/** Leaves an execution of each partition running, past its mirror and rollup. */
+	async function holdEveryPartition() {
+		await createLane({ checkpointStore: 'collection', maxPartitionCount: PARTITIONS });
+		// Written while it is unpublished, the first batch is sure to fill every partition.
+		await lane.publish();
+		await lane.workflow.unpublish();
+		await write(1);
+		lane.log.answer = () => 'hold';
+		await lane.publish();
+		await waitFor('each partition to run', () => lane.log.heldCount === PARTITIONS, PATIENT);
+	}
+
+	test('the default store is refused, with the remedy', async () => {
+		await createLane({});
+		await expect(lane.publish()).rejects.toThrow(
+			/queue mode.*Set the option 'Checkpoint Store' to 'MongoDB Collection'/,
+		);
+	});
+
+	test('partitions spread over the workers, and killing one loses and double-counts nothing', async () => {
+		await holdEveryPartition();
+		const started = queue.workers.map((worker) => worker.log().match(/started execution/g)?.length);
+		expect(started).toEqual([2, 2]);
+		const before = lane.log.deliveries.map(({ events }) => new Set(events.map(({ id }) => id)));
+		expect(before.reduce((sum, ids) => sum + ids.size, 0)).toBe(ALL_IDS.length);
+
+		await queue.workers[0].kill();
+		lane.log.restarts++;
+		lane.log.release();
+		await write(5);
+		await delivered();
+
+		const { violations, repeats } = await lane.check();
+		expect(violations).toEqual([]);
+		const arrivals = lane.log.deliveries.map(({ events }) => JSON.stringify(events));
+		const again = lane.log.deliveries
+			.slice(0, PARTITIONS)
+			.filter((_, at) => arrivals.lastIndexOf(arrivals[at]) !== at);
+		expect(again).toHaveLength(2);
+		expect(repeats).toBe(again[0].events.length + again[1].events.length);
+	});
+
+	test('a main replaced by one with an empty data folder resumes from the collection', async () => {
+		await createLane({ checkpointStore: 'collection', maxPartitionCount: 2 });
+		await lane.publish();
+		await write(3);
+		await delivered();
+		lane.log.answer = () => 'hold';
+		await write(1);
+		await waitFor('an execution to run', () => lane.log.heldCount > 0, PATIENT);
+
+		const { server } = queue.main;
+		await server.kill();
+		lane.log.restarts++;
+		lane.log.release();
+		await write(3);
+		const leftBehind = join(server.places.home, '.n8n', 'left-behind');
+		writeFileSync(leftBehind, '');
+		await server.replace();
+		expect(existsSync(leftBehind)).toBe(false);
+		await delivered();
+
+		const { violations, repeats } = await lane.check();
+		expect(violations).toEqual([]);
+		expect(repeats).toBeGreaterThan(0);
+	}, 240_000);
+});
