@@ -1,5 +1,6 @@
 import { type Locator, type Page, selectors } from 'playwright-core';
 import type { Session } from '../../scripts/harness/n8n/restClient';
+import { waitFor } from '../../scripts/harness/waitFor';
 import { screenshot } from './browser';
 
 selectors.setTestIdAttribute('data-test-id');
@@ -67,6 +68,7 @@ export class Editor {
 		await this.field(name).getByTestId('rlc-input').click();
 		await this.part('rlc-search').fill(value.slice(0, -1));
 		await this.part('rlc-item').getByText(value, { exact: true }).click();
+		await this.part('rlc-search').waitFor({ state: 'hidden' });
 	}
 
 	/** Returns what the list offered. */
@@ -86,9 +88,14 @@ export class Editor {
 	async dragFromInput(fieldName: string, target: Locator) {
 		await target.scrollIntoViewIfNeeded();
 		await this.part('ndv-input-panel').getByText(fieldName, { exact: true }).hover();
-		const { x, y, width, height } = (await target.boundingBox())!;
 		await this.page.mouse.down();
-		await this.page.mouse.move(x + width / 2, y + height / 2, { steps: 5 });
+		// The editor notices a drag a frame late, and ignores a drop that comes before.
+		let moves = 0;
+		await waitFor('the field to accept the drop', async () => {
+			const { x, y, width, height } = (await target.boundingBox())!;
+			await this.page.mouse.move(x + width / 2 + (moves++ % 2), y + height / 2, { steps: 3 });
+			return await this.page.locator('[class*=activeDrop]').count();
+		});
 		await this.page.mouse.up();
 	}
 

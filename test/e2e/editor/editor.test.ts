@@ -105,14 +105,14 @@ test('a new user gets from an empty canvas to a document that arrives', async ()
 	await editor.pick('database', mongo.db.databaseName);
 	await editor.pick('collection', 'archive');
 	await editor.dragFromInput('sku', editor.field('idFieldList'));
+	const workflow = new Workflow(n8n, editor.workflowId, []);
+	n8n.workflows.push(workflow);
+	await saved(workflow, ([, write]) => write?.idFieldList === '_id, sku');
 	await editor.screenshot('write');
 	await editor.closeNode();
 	await editor.shows('canvas', 'watch: orders');
 	await editor.shows('canvas', 'replace: archive');
 
-	const workflow = new Workflow(n8n, editor.workflowId, []);
-	n8n.workflows.push(workflow);
-	await saved(workflow, ([, write]) => write?.idFieldList === '_id, sku');
 	await editor.publish();
 	expect((await workflow.publication()).status).toBe('published');
 	const next = { _id: new ObjectId(), ...order('second-sku') };
@@ -208,10 +208,11 @@ test('field names are dragged into a rollup, and events written as documents get
 	expect(await editor.addOption('Field Types')).not.toContain('Ordered');
 	await editor.page.getByText('Add field', { exact: true }).click();
 	await editor.dragFromInput('total', editor.field('path'));
+	await editor.choose('type', 'Decimal');
 	await editor.screenshot('rollup');
 	const [, write] = await saved(
 		workflow,
-		([, { options }]) => options?.fieldTypes?.field?.[0].path,
+		([, { options }]) => options?.fieldTypes?.field?.[0].type === 'decimal',
 	);
 	expect(write).toMatchObject({
 		dimensions: "fullDocument.country, fullDocument['Ship to']",
