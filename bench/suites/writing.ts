@@ -17,6 +17,8 @@ import {
 } from '../writeRuns';
 
 const OVER_BUILT_IN = { insert: 3, update: 1.7, replace: 20 } as const;
+/** Short runs vary more, and are cheap to repeat. The built-in replace is not. */
+const EXTRA_ROUNDS = { insert: 8, update: 4, replace: 0 } as const;
 const DRIVER = 'the bare driver';
 const BUILT_IN = "n8n's MongoDB node";
 const unit = 'items/s';
@@ -37,7 +39,7 @@ export async function* bulkWrites(stage: Stage): AsyncGenerator<Row> {
 	const load = { count: stage.scaled(10_000), bytes: SMALL };
 	for (const operation of ['insert', 'update', 'replace'] as const) {
 		const isKeyed = operation !== 'insert';
-		const rates = await interleave(stage.options.rounds + 2, {
+		const rates = await interleave(stage.options.rounds + EXTRA_ROUNDS[operation], {
 			ordered: await timedWrite(stage, ourWrite(local, keyed(operation)), load, isKeyed),
 			driver: await timedWrite(stage, driver(local, operation), load, isKeyed),
 			unordered: await timedWrite(

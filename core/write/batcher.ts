@@ -1,4 +1,4 @@
-import { namespaceText } from './collectionFacts';
+import { type Namespace, namespaceText } from './collectionFacts';
 import { keyText } from './documentKey';
 import type { PreparedWrite } from './prepare';
 
@@ -9,7 +9,7 @@ export interface Batch {
 	writes: PreparedWrite[];
 	bytes: number;
 	/** Filled only where order goes by key. */
-	keys: Set<string>;
+	keys: Set<string | number>;
 }
 
 /** Well inside one command, and small enough to serialise without a long pause. */
@@ -36,6 +36,7 @@ function sharesCommand(a: PreparedWrite, b: PreparedWrite): boolean {
 export class Batcher {
 	private readonly open = new Map<string, Batch[]>();
 	private openBytes = 0;
+	private latest?: Namespace & { places: string[] };
 
 	constructor(
 		private readonly isOrdered: boolean,
@@ -44,9 +45,9 @@ export class Batcher {
 
 	/** Returns the batches that are ready to send, in the order to send them. */
 	add(write: PreparedWrite): Batch[] {
-		const key = this.isOrdered || write.hasCollation ? undefined : keyText(write.statement.key);
-		const lane = key === undefined ? 0 : hashOf(key) % this.laneCount;
-		const place = `${lane}/${namespaceText(write)}`;
+		const key = this.keyOf(write);
+		const lane = this.laneOf(write, key);
+		const place = this.placeOf(write, lane);
 		const ready: Batch[] = [];
 		const staying: Batch[] = [];
 		let batch: Batch | undefined;
@@ -70,6 +71,27 @@ export class Batcher {
 		this.openBytes += write.bytes;
 		for (const { bytes } of ready) this.openBytes -= bytes;
 		return this.openBytes > MAX_OPEN_BYTES ? [...ready, ...this.drain()] : ready;
+	}
+
+	/** A generated id is no other item's, so the item's index stands for it. */
+	private keyOf({ index, statement, hasCollation }: PreparedWrite): string | number | undefined {
+		if (this.isOrdered || hasCollation) return undefined;
+		return statement.idIsGenerated ? index : keyText(statement.key);
+	}
+
+	private laneOf({ settings }: PreparedWrite, key: string | number | undefined): number {
+		if (key === undefined) return 0;
+		// Filling one lane after the other gets the first command out sooner.
+		const spread = typeof key === 'number' ? Math.floor(key / settings.maxBatchSize) : hashOf(key);
+		return spread % this.laneCount;
+	}
+
+	/** Reuses the texts, since looking up a new one means hashing it again. */
+	private placeOf({ database, collection }: PreparedWrite, lane: number): string {
+		if (this.latest?.collection !== collection || this.latest.database !== database) {
+			this.latest = { database, collection, places: [] };
+		}
+		return (this.latest.places[lane] ??= `${lane}/${namespaceText(this.latest)}`);
 	}
 
 	drain(): Batch[] {

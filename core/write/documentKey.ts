@@ -51,11 +51,12 @@ export const idKey = (id: unknown): DocumentKey => ({ paths: ['_id'], values: [i
 const isPlainValue = (value: unknown): boolean =>
 	typeof value === 'string' || typeof value === 'number' || value instanceof ObjectId;
 
+const equalTo = (value: unknown): unknown => (isPlainValue(value) ? value : { $eq: value });
+
 /** Compares literally: no value can act as an operator or a pattern. */
 export function filterFor({ paths, values }: DocumentKey): Document {
-	return Object.fromEntries(
-		paths.map((path, at) => [path, isPlainValue(values[at]) ? values[at] : { $eq: values[at] }]),
-	);
+	if (paths.length === 1) return { [paths[0]]: equalTo(values[0]) };
+	return Object.fromEntries(paths.map((path, at) => [path, equalTo(values[at])]));
 }
 
 function numberText(value: number): string {

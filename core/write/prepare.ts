@@ -39,6 +39,8 @@ const MAX_STATEMENT_BYTES = 16 * 1024 * 1024;
 interface Plan {
 	convert: (json: unknown) => Document;
 	targets: Map<string, Promise<Target>>;
+	/** The last item's, which is nearly always the next one's too. */
+	latest?: Namespace & { target: Target };
 }
 
 function eventNamespace(event: ChangeEvent, settings: WriteSettings): Namespace {
@@ -101,7 +103,7 @@ export function createPreparer(
 		let isAskingServer = false;
 		try {
 			const settings = context.settingsAt(index);
-			const { targets } = planFor(settings);
+			const plan = planFor(settings);
 			const json = context.itemAt(index);
 			const event = settings.operation === 'applyChanges' ? readChangeEvent(json) : undefined;
 			if (event && !changesDocument(event)) {
@@ -109,13 +111,16 @@ export function createPreparer(
 				return { index, outcome: { status: 'skipped' } };
 			}
 			const { database, collection } = event ? eventNamespace(event, settings) : settings;
-			const name = namespaceText({ database, collection });
-			const inspection =
-				targets.get(name) ?? inspectTarget(context, settings, { database, collection });
-			targets.set(name, inspection);
-			isAskingServer = true;
-			const target = await inspection;
-			isAskingServer = false;
+			if (plan.latest?.collection !== collection || plan.latest.database !== database) {
+				const name = namespaceText({ database, collection });
+				const inspection =
+					plan.targets.get(name) ?? inspectTarget(context, settings, { database, collection });
+				plan.targets.set(name, inspection);
+				isAskingServer = true;
+				plan.latest = { database, collection, target: await inspection };
+				isAskingServer = false;
+			}
+			const { target } = plan.latest;
 
 			const statement = statementFor(json, settings, target, generatedId);
 			if (!statement) return { index, outcome: { status: 'skipped' } };

@@ -45,7 +45,9 @@ export function resultJson({ status, id, uncertain }: DoneOutcome, extended: boo
 export function itemJson(json: Json, { id, idIsGenerated }: DoneOutcome, extended: boolean): Json {
 	if (!idIsGenerated) return json;
 	const _id = valueToJson(id, extended);
-	return Object.assign({ _id: undefined, ...json }, { _id });
+	const copy: Json = { _id, ...json };
+	copy._id = _id;
+	return copy;
 }
 
 export function errorJson({ status, error, serverCode, serverDetails }: FaultOutcome): Json {
