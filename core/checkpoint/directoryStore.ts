@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { mkdir, open, readFile, rename, rm } from 'node:fs/promises';
+import { mkdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 
 import { messageOf, StreamsError } from '../errors';
@@ -32,14 +32,13 @@ export class DirectoryStore implements CheckpointStore {
 	async save(text: string): Promise<void> {
 		const draft = `${this.path}.${randomUUID()}.draft`;
 		try {
-			await mkdir(this.directory, { recursive: true });
-			const file = await open(draft, 'wx', 0o600);
-			try {
-				await file.writeFile(text);
-				await file.datasync();
-			} finally {
-				await file.close();
-			}
+			const write = (): Promise<void> => writeFile(draft, text, { mode: 0o600, flush: true });
+			// A delivery waits for this, so the folder is made only when it turns out to be missing.
+			await write().catch(async (error: NodeJS.ErrnoException) => {
+				if (error.code !== 'ENOENT') throw error;
+				await mkdir(this.directory, { recursive: true });
+				await write();
+			});
 			await rename(draft, this.path);
 		} catch (error) {
 			await rm(draft, { force: true }).catch(() => undefined);

@@ -26,9 +26,7 @@ function showNotes(context: IExecuteFunctions, { warnings, lagSeconds, origin }:
 	for (const warning of warnings) show('warning', warning);
 	if (origin.batch?.isCopy)
 		show('info', 'These are existing documents. Changes follow after the copy.');
-	if (lagSeconds === undefined) return;
-	show('info', `This batch is ${lagSeconds} s behind the server`);
-	context.customData.set('mongodb_lag_seconds', String(lagSeconds));
+	if (lagSeconds !== undefined) show('info', `This batch is ${lagSeconds} s behind the server`);
 }
 
 /** The first step of every execution. In the editor it fetches the test event as well. */

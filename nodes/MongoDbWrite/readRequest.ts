@@ -1,4 +1,4 @@
-import type { IExecuteFunctions } from 'n8n-workflow';
+import { type IExecuteFunctions, type INodeParameters, isResourceLocatorValue } from 'n8n-workflow';
 
 import { messageOf, StreamsError } from '../../core/errors';
 import { readDocumentParameter } from '../../core/write/documentParameter';
@@ -45,9 +45,9 @@ function evaluate(context: IExecuteFunctions, path: string, index: number): unkn
 /** Evaluating a parameter is slow, so only those that can differ are read for each item. */
 function settingsReader(
 	context: IExecuteFunctions,
+	{ options, ...topLevel }: INodeParameters,
 	resolve: (given: Record<string, unknown>) => WriteSettings,
 ): (index: number) => WriteSettings {
-	const { options, ...topLevel } = context.getNode().parameters;
 	const parameters = [
 		...Object.entries(topLevel).map(([name, raw]) => ({ name, path: name, raw })),
 		...Object.entries(options ?? {}).map(([name, raw]) => ({ name, path: `options.${name}`, raw })),
@@ -56,9 +56,9 @@ function settingsReader(
 	const fixed = Object.fromEntries(
 		parameters
 			.filter((parameter) => !varying.includes(parameter))
-			.map(({ name, path, raw }) => [
+			.map(({ name, raw }): [string, unknown] => [
 				name,
-				LOCATORS.includes(path) ? evaluate(context, path, 0) : raw,
+				isResourceLocatorValue(raw) ? raw.value : raw,
 			]),
 	);
 	const lastIndex = context.getInputData().length - 1;
@@ -80,15 +80,17 @@ function settingsReader(
 export async function readRequest(context: IExecuteFunctions): Promise<WriteRequest> {
 	const items = context.getInputData();
 	const connection = await readConnection(context);
-	const isJsonMode = context.getNodeParameter('dataMode', 0, 'inputItem') === 'json';
+	// n8n copies the whole node for each call.
+	const { parameters } = context.getNode();
+	const isJsonMode = parameters.dataMode === 'json';
 	return {
 		connection,
 		itemCount: items.length,
 		itemAt: (index) =>
 			isJsonMode ? readDocumentParameter(evaluate(context, 'document', index)) : items[index].json,
-		settingsAt: settingsReader(context, createSettingsResolver(connection)),
+		settingsAt: settingsReader(context, parameters, createSettingsResolver(connection)),
 		origin: readTriggerOrigin(context),
-		host: commitHost(context, holdsExpression(context.getNode().parameters.database)),
+		host: commitHost(context, holdsExpression(parameters.database)),
 		signal: context.getExecutionCancelSignal(),
 		runIndex: context.getWorkflowDataProxy(0).$thisRunIndex as number,
 		continuesOnFailure: context.continueOnFail(),
