@@ -31,5 +31,4 @@ module.exports = {
 	// Test files share one mongod, and a failpoint holds for the whole server.
 	maxWorkers: 1,
 	testTimeout: 120_000,
-	testResultsProcessor: '<rootDir>/test/support/printCounts.js',
 };

@@ -13,11 +13,14 @@ let proxy: TcpProxy;
 let log: EventLog;
 let database: string;
 let tests = 0;
+/** The n8n is shared, and its own Webhook node lets a rejection escape when a test cancels a run. */
+let logStart: number;
 
 beforeAll(async () => void (mongo = await startMongo()));
 afterAll(() => mongo.stop());
 beforeEach(async () => {
 	database = `state_${++tests}`;
+	logStart = n8n.log().length;
 	proxy = await TcpProxy.start(mongo.members[0].port);
 	log = await EventLog.start();
 });
@@ -66,7 +69,7 @@ async function expectCleanStop(workflow, mend = async () => {}) {
 	const soon = { timeoutMs: LIMIT_MS };
 	await waitFor('no connection', () => proxy.connectionCount === 0, soon);
 	await waitFor('no cursor', async () => (await openCursors()) === 0, soon);
-	expect(escapesIn(n8n.log())).toEqual([]);
+	expect(escapesIn(n8n.log().slice(logStart))).toEqual([]);
 }
 
 describe('unpublishing takes seconds, and leaves no cursor or connection', () => {

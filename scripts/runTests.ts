@@ -1,0 +1,52 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+
+import { projectRoot } from './harness/paths';
+import { temporaryFolder } from './harness/temporaryFolder';
+
+/** Both halves mostly wait for servers, and each has a mongod of its own, so they run side by side. */
+const HALVES = [
+	['--selectProjects=unit', '--selectProjects=integration'],
+	['--selectProjects=e2e'],
+];
+
+interface JestResults {
+	numPassedTests: number;
+	numFailedTests: number;
+	numRuntimeErrorTestSuites: number;
+	numPendingTests: number;
+}
+
+async function runJest(args: string[]): Promise<{ isGreen: boolean; results?: JestResults }> {
+	const folder = await temporaryFolder('jest');
+	const file = join(folder.path, 'results.json');
+	const jest = join(projectRoot, 'node_modules', 'jest', 'bin', 'jest.js');
+	const child = spawn(process.execPath, [jest, '--json', `--outputFile=${file}`, ...args], {
+		cwd: projectRoot,
+		stdio: 'inherit',
+	});
+	const [code] = await once(child, 'exit');
+	const text = await readFile(file, 'utf8').catch(() => undefined);
+	await folder.remove();
+	return {
+		isGreen: code === 0,
+		results: text === undefined ? undefined : (JSON.parse(text) as JestResults),
+	};
+}
+
+/** Arguments go to one jest as they are. */
+async function main(args: string[]): Promise<void> {
+	const runs = await Promise.all((args.length > 0 ? [args] : HALVES).map(runJest));
+	const total = (count: keyof JestResults): number =>
+		runs.reduce((sum, { results }) => sum + (results?.[count] ?? 0), 0);
+	// A test file that could not run counts as a failure.
+	const failed = total('numFailedTests') + total('numRuntimeErrorTestSuites');
+	console.log(
+		`${total('numPassedTests')} passed, ${failed} failed, ${total('numPendingTests')} skipped`,
+	);
+	process.exitCode = runs.every(({ isGreen }) => isGreen) ? 0 : 1;
+}
+
+void main(process.argv.slice(2));
