@@ -1,5 +1,4 @@
-import type { Row } from './contest';
-import { figure, meetsGoal, ratioOf } from './report';
+import { type Cells, missesGoal } from './report';
 
 const WIDTH = 900;
 const ROW_HEIGHT = 36;
@@ -17,21 +16,24 @@ function xOf(ratio: number): number {
 const text = (x: number, y: number, content: string, attributes = ''): string =>
 	`<text x="${x}" y="${y}" ${attributes}>${content.replaceAll('`', '').replaceAll('&', '&amp;').replaceAll('<', '&lt;')}</text>`;
 
-function barOf(row: Row, index: number): string {
+const numberIn = (cell: string): number => parseFloat(cell.replace(/^≥|,/g, ''));
+
+function barOf(row: Cells, index: number): string {
+	const [work, , beside, , ratio, least] = row;
 	const y = TOP + index * ROW_HEIGHT;
-	const [one, end, goal] = [1, ratioOf(row), row.atLeast ?? 1].map(xOf);
+	const [one, end, goal] = [1, numberIn(ratio), numberIn(least)].map(xOf);
 	return [
-		text(LEFT - 10, y + 14, row.work, 'text-anchor="end"'),
-		text(LEFT - 10, y + 28, `beside ${row.beside}`, 'text-anchor="end" font-size="11" fill="#666"'),
-		`<rect x="${Math.min(one, end)}" y="${y + 8}" width="${Math.max(Math.abs(end - one), 1)}" height="18" fill="${meetsGoal(row) ? '#2a7f62' : '#c9772b'}"/>`,
+		text(LEFT - 10, y + 14, work, 'text-anchor="end"'),
+		text(LEFT - 10, y + 28, `beside ${beside}`, 'text-anchor="end" font-size="11" fill="#666"'),
+		`<rect x="${Math.min(one, end)}" y="${y + 8}" width="${Math.max(Math.abs(end - one), 1)}" height="18" fill="${missesGoal(row) ? '#c9772b' : '#2a7f62'}"/>`,
 		`<path d="M${goal} ${y + 4}v26" stroke="#111" stroke-width="2"/>`,
-		text(Math.max(one, end, goal) + 8, y + 22, `${figure(ratioOf(row))}×`),
+		text(Math.max(one, end, goal) + 8, y + 22, `${ratio}×`),
 	].join('\n');
 }
 
 /** The throughput goals, as bars on a logarithmic scale that start at "equally fast". */
-export function chartOf(allRows: Row[]): string {
-	const rows = allRows.filter(({ atLeast }) => atLeast !== undefined);
+export function chartOf(allRows: Cells[]): string {
+	const rows = allRows.filter((cells) => cells[5].startsWith('≥'));
 	const bottom = TOP + rows.length * ROW_HEIGHT;
 	const grid = TICKS.map(
 		(tick) =>

@@ -9,7 +9,7 @@ import { projectRoot } from '../scripts/harness/paths';
 import { Teardown } from '../scripts/harness/teardown';
 import { chartOf } from './chart';
 import type { Row } from './contest';
-import { lineOf, meetsGoal, tableOf } from './report';
+import { type Cells, cellsOf, lineOf, mergedRows, missesGoal, tableOf } from './report';
 import { Stage } from './stage';
 import { growth, idle, profiles, writeMemory } from './suites/footprint';
 import { nodeRed } from './suites/nodeRed';
@@ -27,13 +27,15 @@ const USAGE = `Usage: npm run bench -- [--only a,b] [--rounds 3] [--scale 1] [--
   --only     Any of: ${Object.keys(SUITES).join(', ')}
   --scale    Shrinks every count, to try the benchmark itself
   --verbose  Prints the hottest functions of each profile
-  --docs     Writes a whole run's table and chart into docs/`;
+  --docs     Writes the measured rows into the table and chart in docs/`;
 
 const FIGURES = /(<!-- figures -->)[^]*(<!-- \/figures -->)/;
 
-async function writeDocs(rows: Row[], machine: string): Promise<void> {
+async function writeDocs(measured: Cells[], machine: string): Promise<void> {
 	const path = join(projectRoot, 'docs', 'performance.md');
-	const page = (await readFile(path, 'utf8')).replace(FIGURES, (_, open, close) =>
+	const before = await readFile(path, 'utf8');
+	const rows = mergedRows(FIGURES.exec(before)?.[0] ?? '', measured);
+	const page = before.replace(FIGURES, (_, open, close) =>
 		[open, machine, tableOf(rows), close].join('\n\n'),
 	);
 	await writeFile(path, await format(page, { ...(await resolveConfig(path)), filepath: path }));
@@ -54,21 +56,21 @@ async function main(teardown: Teardown): Promise<void> {
 	if (values.help) return console.log(USAGE);
 	const isValid =
 		names.every((name) => Object.hasOwn(SUITES, name)) && options.rounds >= 1 && options.scale > 0;
-	if (!isValid || (values.docs && (values.only || options.scale !== 1))) throw new Error(USAGE);
+	if (!isValid || (values.docs && options.scale !== 1)) throw new Error(USAGE);
 
 	const stage = await Stage.start(options, teardown);
 	const { version } = await stage.db.admin().serverInfo();
 	const machine = `${cpus().length} cores (${cpus()[0].model}), ${Math.round(totalmem() / 2 ** 30)} GiB, MongoDB ${String(version)}.`;
 	console.log(`${machine}\n\n${tableOf([])}`);
-	const rows: Row[] = [];
+	const rows: Cells[] = [];
 	for (const name of names) {
 		for await (const row of SUITES[name](stage)) {
-			rows.push(row);
-			console.log(lineOf(row));
+			rows.push(cellsOf(row));
+			console.log(lineOf(cellsOf(row)));
 		}
 	}
 	console.log(
-		`\nEvery contestant left the right data. Goals missed: ${rows.filter((row) => !meetsGoal(row)).length}.`,
+		`\nEvery contestant left the right data. Goals missed: ${rows.filter(missesGoal).length}.`,
 	);
 	if (values.docs) await writeDocs(rows, machine);
 }

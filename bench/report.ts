@@ -1,33 +1,58 @@
 import type { Row } from './contest';
 
-export const ratioOf = ({ ours, theirs }: Row): number => ours / theirs;
+/** A row as the table shows it. */
+export type Cells = [
+	work: string,
+	ours: string,
+	beside: string,
+	theirs: string,
+	ratio: string,
+	goal: string,
+];
 
-export function meetsGoal(row: Row): boolean {
-	return ratioOf(row) >= (row.atLeast ?? 0) && ratioOf(row) <= (row.atMost ?? Infinity);
-}
+const MISSED = ', **missed**';
 
-export const figure = (value: number): string =>
+const figure = (value: number): string =>
 	value.toLocaleString('en-US', { maximumSignificantDigits: 3 });
 
-function cellsOf(row: Row): string[] {
-	const { work, beside, unit, ours, theirs, atLeast, atMost } = row;
+export function cellsOf({ work, beside, unit, ours, theirs, atLeast, atMost }: Row): Cells {
+	const ratio = ours / theirs;
 	const goal = atLeast ? `≥ ${atLeast}` : atMost ? `≤ ${atMost}` : '';
+	const isMet = goal === '' || (ratio >= (atLeast ?? 0) && ratio <= (atMost ?? Infinity));
 	return [
 		work,
 		`${figure(ours)} ${unit}`,
 		beside,
 		figure(theirs),
-		figure(ratioOf(row)),
-		meetsGoal(row) ? goal : `${goal}, **missed**`,
+		figure(ratio),
+		isMet ? goal : goal + MISSED,
 	];
 }
 
-export const lineOf = (row: Row): string => `| ${cellsOf(row).join(' | ')} |`;
+export const missesGoal = (cells: Cells): boolean => cells[5].endsWith(MISSED);
 
-export function tableOf(rows: Row[]): string {
+export const lineOf = (cells: Cells): string => `| ${cells.join(' | ')} |`;
+
+export function tableOf(rows: Cells[]): string {
 	return [
 		'| Work | Ours | Beside | Theirs | Ratio | Goal |',
 		'|---|--:|---|--:|--:|---|',
 		...rows.map(lineOf),
 	].join('\n');
+}
+
+/** The table in `text`, with the rows that were measured again replaced. */
+export function mergedRows(text: string, measured: Cells[]): Cells[] {
+	const known = text
+		.split('\n')
+		.filter((line) => line.startsWith('|'))
+		.slice(2)
+		.map(
+			(line) =>
+				line
+					.split('|')
+					.slice(1, -1)
+					.map((cell) => cell.trim()) as Cells,
+		);
+	return [...new Map([...known, ...measured].map((cells) => [cells[0], cells])).values()];
 }
