@@ -25,11 +25,10 @@ function dependsOnItem(value: unknown): boolean {
 	return typeof value === 'object' && value !== null && Object.values(value).some(dependsOnItem);
 }
 
-function evaluate(context: IExecuteFunctions, path: string, index: number): unknown {
+function evaluate(context: IExecuteFunctions, path: string, raw: unknown, index: number): unknown {
 	try {
 		// getNodeParameter would turn the dates inside an expression's object into text.
-		const raw = path === 'document' && context.getNode().parameters.document;
-		if (typeof raw === 'string' && holdsExpression(raw)) {
+		if (path === 'document' && typeof raw === 'string' && holdsExpression(raw)) {
 			return context.evaluateExpression(raw.slice(1), index);
 		}
 		return context.getNodeParameter(path, index, '', { extractValue: LOCATORS.includes(path) });
@@ -70,7 +69,7 @@ function settingsReader(
 		const due = !settings ? varying : index === lastIndex ? atTheEnd : perItem;
 		if (settings && due.length === 0) return settings;
 		const given = { ...fixed };
-		for (const { name, path } of due) given[name] = evaluate(context, path, index);
+		for (const { name, path, raw } of due) given[name] = evaluate(context, path, raw, index);
 		if (settings) return resolve(given);
 		Object.assign(fixed, given);
 		return (settings = resolve(given));
@@ -87,7 +86,9 @@ export async function readRequest(context: IExecuteFunctions): Promise<WriteRequ
 		connection,
 		itemCount: items.length,
 		itemAt: (index) =>
-			isJsonMode ? readDocumentParameter(evaluate(context, 'document', index)) : items[index].json,
+			isJsonMode
+				? readDocumentParameter(evaluate(context, 'document', parameters.document, index))
+				: items[index].json,
 		settingsAt: settingsReader(context, parameters, createSettingsResolver(connection)),
 		origin: readTriggerOrigin(context),
 		host: commitHost(context, holdsExpression(parameters.database)),
