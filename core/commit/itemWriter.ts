@@ -76,7 +76,7 @@ export class ItemWriter implements ChunkWriter {
 				repeated.add(later);
 				yield await this.itemAt(later);
 			}
-			bytes += item.bytes;
+			bytes += item.bson.length;
 			if (bytes >= MAX_CHUNK_BYTES || performance.now() > deadline) return;
 		}
 	}

@@ -12,12 +12,13 @@ export interface Batch {
 	keys: Set<string | number>;
 }
 
-/** Well inside one command, and small enough to serialise without a long pause. */
+/** Well inside one command. */
 export const MAX_BATCH_BYTES = 4 * 1024 * 1024;
 const MAX_BATCH_WRITES = 20_000;
 const MAX_OPEN_BYTES = 4 * MAX_BATCH_BYTES;
 /** A comment that differs for every item must not leave a batch open for each. */
 const MAX_OPEN_KINDS = 8;
+const NONE: readonly Batch[] = [];
 
 function hashOf(text: string): number {
 	let hash = 0;
@@ -28,6 +29,12 @@ function hashOf(text: string): number {
 function sharesCommand(a: PreparedWrite, b: PreparedWrite): boolean {
 	return a.statement.kind === b.statement.kind && a.settings.commandKey === b.settings.commandKey;
 }
+
+const hasRoom = ({ bytes }: Batch, { bson }: PreparedWrite): boolean =>
+	bytes + bson.length <= MAX_BATCH_BYTES;
+
+const capacityOf = ({ settings }: PreparedWrite): number =>
+	Math.min(settings.maxBatchSize, MAX_BATCH_WRITES);
 
 /**
  * Gathers writes into batches. Ordered, each collection's writes keep their order. Unordered, each
@@ -44,16 +51,27 @@ export class Batcher {
 	) {}
 
 	/** Returns the batches that are ready to send, in the order to send them. */
-	add(write: PreparedWrite): Batch[] {
+	add(write: PreparedWrite): readonly Batch[] {
 		const key = this.keyOf(write);
 		const lane = this.laneOf(write, key);
 		const place = this.placeOf(write, lane);
+		const open = this.open.get(place);
+		const isRoutine =
+			open?.length === 1 &&
+			sharesCommand(open[0].writes[0], write) &&
+			hasRoom(open[0], write) &&
+			open[0].writes.length + 1 < capacityOf(write);
+		if (isRoutine) {
+			this.append(open[0], write, key);
+			return this.openBytes > MAX_OPEN_BYTES ? this.drain() : NONE;
+		}
+
 		const ready: Batch[] = [];
 		const staying: Batch[] = [];
 		let batch: Batch | undefined;
-		for (const other of this.open.get(place) ?? []) {
+		for (const other of open ?? []) {
 			if (sharesCommand(other.writes[0], write)) {
-				if (other.bytes + write.bytes <= MAX_BATCH_BYTES) batch = other;
+				if (hasRoom(other, write)) batch = other;
 				else ready.push(other);
 			} else if (key === undefined || other.keys.has(key) || staying.length >= MAX_OPEN_KINDS)
 				ready.push(other);
@@ -61,16 +79,19 @@ export class Batcher {
 		}
 
 		batch ??= { lane, writes: [], bytes: 0, keys: new Set() };
-		batch.writes.push(write);
-		batch.bytes += write.bytes;
-		if (key !== undefined) batch.keys.add(key);
-		const isFull = batch.writes.length >= Math.min(write.settings.maxBatchSize, MAX_BATCH_WRITES);
-		(isFull ? ready : staying).push(batch);
+		this.append(batch, write, key);
+		(batch.writes.length >= capacityOf(write) ? ready : staying).push(batch);
 		this.open.set(place, staying);
 
-		this.openBytes += write.bytes;
 		for (const { bytes } of ready) this.openBytes -= bytes;
 		return this.openBytes > MAX_OPEN_BYTES ? [...ready, ...this.drain()] : ready;
+	}
+
+	private append(batch: Batch, write: PreparedWrite, key?: string | number): void {
+		batch.writes.push(write);
+		batch.bytes += write.bson.length;
+		this.openBytes += write.bson.length;
+		if (key !== undefined) batch.keys.add(key);
 	}
 
 	/** A generated id is no other item's, so the item's index stands for it. */

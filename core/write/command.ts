@@ -1,4 +1,5 @@
 import {
+	BatchType,
 	type BulkOperationBase,
 	type BulkWriteResult,
 	type ClientSession,
@@ -11,11 +12,10 @@ import {
 
 import { explainError } from '../connection/explainError';
 import { ServerCode } from '../connection/serverCodes';
-import { messageOf, StreamsError } from '../errors';
+import type { StreamsError } from '../errors';
 import { forgetCollectionFacts } from './collectionFacts';
 import { countByKey, type LookupOptions, predictDeletes, predictUpdates } from './matches';
 import type { DoneOutcome, FaultOutcome, ItemOutcome } from './outcome';
-import type { Pacer } from '../pacer';
 import type { PreparedWrite } from './prepare';
 import { commandErrorOf, failedCommand, refusedItem, unconfirmed } from './refusal';
 import type { WriteContext } from './request';
@@ -34,7 +34,13 @@ export function writeConcernFor(
 	return new WriteConcern(w, wtimeoutMS, journal);
 }
 
-/** Writes of one kind for one collection, serialised and ready to go as one command. */
+const BATCH_TYPES = {
+	insert: BatchType.INSERT,
+	update: BatchType.UPDATE,
+	delete: BatchType.DELETE,
+};
+
+/** Writes of one kind for one collection, which go as one command. */
 export class Command {
 	readonly collection: Collection;
 	readonly lookup: LookupOptions;
@@ -42,46 +48,42 @@ export class Command {
 	foundNoServer?: StreamsError;
 	private readonly bulk: BulkOperationBase;
 	private readonly isAcknowledged: boolean;
-	private readonly writes: PreparedWrite[] = [];
-	private unserialisable?: FaultOutcome;
 
 	constructor(
 		private readonly context: WriteContext,
-		{ database, collection, settings }: PreparedWrite,
+		private readonly writes: readonly PreparedWrite[],
 		private readonly isOrdered: boolean,
 		private readonly session?: ClientSession,
 	) {
+		const [{ database, collection, settings }] = writes;
 		const writeConcern = session ? undefined : writeConcernFor(context.client, settings);
 		this.isAcknowledged = writeConcern?.w !== 0;
 		this.collection = context.client.db(database).collection(collection);
 		this.lookup = { session, ...(settings.comment && { comment: settings.comment }) };
-		// An insert's _id is set by now, and the driver would add a second one to a Map.
-		const options = { ...this.lookup, writeConcern, forceServerObjectId: true };
+		const options = { ...this.lookup, writeConcern };
 		this.bulk = isOrdered
 			? this.collection.initializeOrderedBulkOp(options)
 			: this.collection.initializeUnorderedBulkOp(options);
 	}
 
-	/** Takes the writes up to the first one that cannot be serialised. */
-	async fill(writes: readonly PreparedWrite[], pacer: Pacer): Promise<this> {
-		for (const write of writes) {
-			try {
-				this.bulk.raw(write.statement.model);
-			} catch (cause) {
-				const message = `The item cannot be stored as BSON: ${messageOf(cause)}`;
-				const error = new StreamsError('INVALID_VALUE', message, 'Correct or remove that field.');
-				if (this.writes.length === 0) this.unserialisable = { status: 'failed', error };
-				break;
-			}
-			this.writes.push(write);
-			if (pacer.isDue()) await pacer.pause();
+	private fill(): void {
+		const { bulk, writes } = this;
+		const type = BATCH_TYPES[writes[0].statement.kind];
+		// A client that encrypts fields works from the statements, and has size limits of its own.
+		if (this.context.client.options.autoEncryption) {
+			for (const { statement } of writes) bulk.addToOperationsList(type, statement.body);
+			return;
 		}
-		return this;
+		// The driver would serialise each statement again, so it only opens the batch.
+		const [batch] = bulk.addToOperationsList(type, {}).batches;
+		batch.operations = writes.map(({ statement }) => statement.body);
+		batch.serializedOperations = writes.map(({ bson }) => bson);
+		batch.originalIndexes = writes.map((_, position) => position);
 	}
 
 	/** Outcomes for the leading writes, at least one. The others were not tried. */
 	async send(): Promise<ItemOutcome[]> {
-		if (this.unserialisable) return [this.unserialisable];
+		this.fill();
 		const deletesSeveral = this.writes[0].statement.kind === 'delete' && this.writes.length > 1;
 		const before = deletesSeveral && this.isAcknowledged ? await this.count() : undefined;
 		let result: BulkWriteResult;
@@ -131,10 +133,11 @@ export class Command {
 			this.isOrdered && refusals.size > 0 ? this.writes.slice(0, firstRefused + 1) : this.writes;
 		const concernError = result.getWriteConcernError();
 		const doubt = concernError && unconfirmed(concernError.errmsg ?? '', concernError.code);
+		const { upsertedIds } = result;
 		const outcomes = tried.map((write, position): ItemOutcome => {
 			const refusal = refusals.get(position);
 			if (!refusal)
-				return doubt ? withGeneratedId(doubt, write) : written(write, result.upsertedIds[position]);
+				return doubt ? withGeneratedId(doubt, write) : written(write, upsertedIds[position]);
 			const isDuplicate = refusal.code === ServerCode.duplicateKey;
 			if (isDuplicate && write.settings.ignoreDuplicatesOnInsert)
 				return doubt ?? skippedDuplicate(write);
@@ -142,7 +145,8 @@ export class Command {
 			return withGeneratedId(refusedItem(refusal), write);
 		});
 		// A refusal has aborted the transaction, and with it what the other items did.
-		if (!doubt && !(this.session && refusals.size > 0)) {
+		const isVoid = this.session && refusals.size > 0;
+		if (!doubt && !isVoid && totalOf(result) < tried.length - refusals.size) {
 			const applied = [...tried.keys()].filter((position) => !refusals.has(position));
 			await this.markUnmatched(outcomes, applied, result, before);
 		}
@@ -159,19 +163,17 @@ export class Command {
 		result: BulkWriteResult,
 		before?: Map<string, number>,
 	): Promise<void> {
-		const total =
-			result.insertedCount + result.upsertedCount + result.matchedCount + result.deletedCount;
-		if (total >= applied.length) return;
+		const total = totalOf(result);
 		const statements = applied.map((position) => this.writes[position].statement);
-		const totalOf = (matches: boolean[]): number => matches.filter(Boolean).length;
+		const countOf = (matches: boolean[]): number => matches.filter(Boolean).length;
 		let matches = statements.map(({ alwaysWrites }) => alwaysWrites);
-		if (totalOf(matches) !== total) {
+		if (countOf(matches) !== total) {
 			const counts = statements[0].kind === 'delete' ? before : await this.count();
 			if (!counts) matches = statements.map(() => true);
 			else if (before) matches = predictDeletes(statements, counts);
 			else matches = predictUpdates(statements, counts, (at) => applied[at] in result.upsertedIds);
 		}
-		const uncertain = totalOf(matches) !== total;
+		const uncertain = countOf(matches) !== total;
 		for (const [at, { alwaysWrites, id }] of statements.entries()) {
 			if (alwaysWrites) continue;
 			const outcome: DoneOutcome = matches[at]
@@ -182,8 +184,20 @@ export class Command {
 	}
 }
 
-function written({ statement }: PreparedWrite, upsertedId?: unknown): DoneOutcome {
+const totalOf = (result: BulkWriteResult): number =>
+	result.insertedCount + result.upsertedCount + result.matchedCount + result.deletedCount;
+
+/** Where only counts are output, the items share these, and nothing is held for each. */
+const COUNTED = {
+	insert: { status: 'inserted' },
+	update: { status: 'updated' },
+	delete: { status: 'deleted' },
+} as const;
+
+function written({ statement, settings }: PreparedWrite, upsertedId?: unknown): DoneOutcome {
 	const { kind, id, idIsGenerated } = statement;
+	if (settings.output === 'summary')
+		return COUNTED[idIsGenerated || upsertedId !== undefined ? 'insert' : kind];
 	if (kind === 'insert' || idIsGenerated) return { status: 'inserted', id, idIsGenerated };
 	if (kind === 'delete') return { status: 'deleted', id };
 	if (upsertedId === undefined) return { status: 'updated', id };

@@ -7,10 +7,13 @@ import { Command, skippedDuplicate } from './command';
 import { findDuplicates } from './duplicates';
 import { isFault, isWritten, type ItemOutcome } from './outcome';
 import { Pacer } from '../pacer';
-import type { PreparedItem, PreparedWrite, SettledItem } from './prepare';
+import type { PendingItem, PreparedItem, PreparedWrite, SettledItem } from './prepare';
 import type { WriteContext } from './request';
 
-const MAX_LANES = 3;
+/** Enough to hide a slow journal flush or a distant server. More gained nothing. */
+const MAX_LANES = 6;
+
+type Items = Iterable<PendingItem> | AsyncIterable<PreparedItem>;
 
 /** The server has aborted the transaction. Run it again without the items in `outcomes`. */
 export class ItemRefusedInTransaction extends Error {
@@ -40,7 +43,7 @@ const cancelled = (): StreamsError =>
 		'Send it again.',
 	);
 
-/** Keeps one command in flight on each lane, and serialises the next one meanwhile. */
+/** Keeps one command in flight on each lane, and prepares the next one meanwhile. */
 class Dispatcher implements Dispatched {
 	readonly outcomes = new Map<number, ItemOutcome>();
 	stopReason?: StreamsError;
@@ -53,14 +56,20 @@ class Dispatcher implements Dispatched {
 		private readonly session?: ClientSession,
 	) {}
 
-	async run(items: Iterable<PreparedItem> | AsyncIterable<PreparedItem>): Promise<void> {
+	async run(items: Items): Promise<void> {
 		const { settings, itemCount } = this.context;
 		const lanes = Math.min(MAX_LANES, Math.ceil(itemCount / settings.maxBatchSize));
 		const batcher = new Batcher(settings.ordered, this.session ? 1 : lanes);
 		let lastItem: SettledItem | undefined;
 		try {
-			for await (const item of items) {
-				if (this.isStopped()) break;
+			// Not `for await`, which spends several promises on each item.
+			const source =
+				Symbol.iterator in items ? items[Symbol.iterator]() : items[Symbol.asyncIterator]();
+			while (!this.isStopped()) {
+				const step = source.next();
+				const { done, value } = step instanceof Promise ? await step : step;
+				if (done) break;
+				const item = value instanceof Promise ? await value : value;
 				if ('statement' in item) {
 					for (const batch of batcher.add(item)) await this.launch(batch);
 				} else if (settings.ordered && isFault(item.outcome)) {
@@ -94,43 +103,39 @@ class Dispatcher implements Dispatched {
 
 	private async launch(batch: Batch): Promise<void> {
 		if (this.isStopped()) return;
-		const first = await this.commandFor(batch, batch.writes);
 		await this.lanes[batch.lane];
-		this.lanes[batch.lane] = this.send(batch, first).catch((error: unknown) => this.abandon(error));
+		this.lanes[batch.lane] = this.send(batch).catch((error: unknown) => this.abandon(error));
 		// The driver needs a turn of the event loop to put the command on the wire.
 		await this.pacer.pause();
 	}
 
-	private commandFor(batch: Batch, writes: readonly PreparedWrite[]): Promise<Command> {
+	private commandFor(batch: Batch, writes: readonly PreparedWrite[]): Command {
 		const { settings, server } = this.context;
 		// A mongod applies an unordered command in sequence too. A mongos need not.
 		const mayReorderKey = server.topology === 'sharded' && batch.keys.size < batch.writes.length;
 		const isOrdered = settings.ordered || mayReorderKey || this.session !== undefined;
-		return new Command(this.context, writes[0], isOrdered, this.session).fill(writes, this.pacer);
+		return new Command(this.context, writes, isOrdered, this.session);
 	}
 
-	private async send(batch: Batch, first: Command): Promise<void> {
+	private async send(batch: Batch): Promise<void> {
 		let pending = batch.writes;
-		let ready: Command | undefined = first;
 		let window = pending.length;
 		let mayHoldDuplicates =
 			pending.length > 1 && pending.some(({ settings }) => settings.ignoreDuplicatesOnInsert);
 		while (pending.length > 0 && !this.isStopped()) {
 			// A duplicate would abort a transaction, so there it pays to look before the first try.
-			if (mayHoldDuplicates && (this.session || !ready)) {
+			if (mayHoldDuplicates && (this.session || pending !== batch.writes)) {
 				mayHoldDuplicates = false;
-				pending = await this.withoutDuplicates(first, pending);
+				pending = await this.withoutDuplicates(this.commandFor(batch, pending), pending);
 				window = pending.length;
-				ready = undefined;
 				continue;
 			}
-			const command: Command = ready ?? (await this.commandFor(batch, pending.slice(0, window)));
+			const command = this.commandFor(batch, pending.slice(0, window));
 			const outcomes = await command.send();
 			this.record(pending, outcomes, command);
 			pending = pending.slice(outcomes.length);
-			// What follows a refusal is serialised again, so do not send far past the likely next one.
+			// What follows a refusal is sent again, so do not send far past the likely next one.
 			window = 2 * outcomes.length;
-			ready = undefined;
 		}
 		if (this.stopReason && this.context.settings.ordered) this.forgetPastStop(batch);
 	}
@@ -165,7 +170,8 @@ class Dispatcher implements Dispatched {
 		outcomes: ItemOutcome[],
 		command: Command,
 	): void {
-		for (const [position, outcome] of outcomes.entries()) {
+		for (let position = 0; position < outcomes.length; position++) {
+			const outcome = outcomes[position];
 			const { index } = writes[position];
 			if (this.session && !isWritten(outcome) && outcome.status !== 'unmatched') {
 				throw new ItemRefusedInTransaction(new Map([[index, outcome]]));
@@ -184,7 +190,7 @@ class Dispatcher implements Dispatched {
  */
 export async function writePrepared(
 	context: WriteContext,
-	items: Iterable<PreparedItem> | AsyncIterable<PreparedItem>,
+	items: Items,
 	session?: ClientSession,
 ): Promise<Dispatched> {
 	const dispatcher = new Dispatcher(context, session);

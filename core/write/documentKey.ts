@@ -45,7 +45,9 @@ export function readKey(
 	return { paths, values };
 }
 
-export const idKey = (id: unknown): DocumentKey => ({ paths: ['_id'], values: [id] });
+const ID_PATHS = ['_id'];
+
+export const idKey = (id: unknown): DocumentKey => ({ paths: ID_PATHS, values: [id] });
 
 // These cannot be read as a query, and the server finds a bare _id without planning one.
 const isPlainValue = (value: unknown): boolean =>

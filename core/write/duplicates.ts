@@ -7,9 +7,12 @@ import { type DocumentKey, keyText, valueAt } from './documentKey';
 import { countByKey, type LookupOptions } from './matches';
 import type { PreparedWrite } from './prepare';
 
-function keyIn({ statement: { model } }: PreparedWrite, paths: string[]): DocumentKey | undefined {
-	if (!('insertOne' in model)) return undefined;
-	const values = paths.map((path) => valueAt(model.insertOne.document, path));
+function keyIn(
+	{ statement: { kind, body } }: PreparedWrite,
+	paths: string[],
+): DocumentKey | undefined {
+	if (kind !== 'insert') return undefined;
+	const values = paths.map((path) => valueAt(body, path));
 	const isSimple = values.every(
 		(value) => value !== undefined && value !== null && !Array.isArray(value),
 	);

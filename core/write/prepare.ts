@@ -1,14 +1,14 @@
-import { BSON, type Document } from 'mongodb';
+import type { Document } from 'mongodb';
 
 import { explainError } from '../connection/explainError';
 import { checkCollectionName, checkDatabaseName } from '../connection/namespace';
-import { StreamsError } from '../errors';
+import { messageOf, StreamsError } from '../errors';
+import { Encoder } from '../values/encode';
 import { createDocumentConverter } from '../values/toBson';
 import { type ChangeEvent, changesDocument, eventStatement, readChangeEvent } from './changeEvent';
 import { type Namespace, namespaceText } from './collectionFacts';
 import type { ItemOutcome } from './outcome';
 import type { WriteContext } from './request';
-import { sizeBound } from './sizeBound';
 import { generatedIdUpsert, insertStatement, itemStatement, type Statement } from './statement';
 import { inspectTarget, type Target } from './target';
 import { refuseOwnSource, skippedEventWarning } from './traps';
@@ -18,8 +18,8 @@ export interface PreparedWrite extends Namespace {
 	index: number;
 	settings: WriteSettings;
 	statement: Statement;
-	/** At least what the statement adds to a command. */
-	bytes: number;
+	/** The statement's body as it is sent. */
+	bson: Uint8Array;
 	isTimeSeries: boolean;
 	/** Whether keys that differ here can be equal there, such as "a" and "A". */
 	hasCollation: boolean;
@@ -33,14 +33,16 @@ export interface SettledItem {
 
 export type PreparedItem = PreparedWrite | SettledItem;
 
-const MEASURED_FROM_BYTES = 1024 * 1024;
+/** A promise only where the server has to be asked first: one for each item would be felt. */
+export type PendingItem = PreparedItem | Promise<PreparedItem>;
+
 const MAX_STATEMENT_BYTES = 16 * 1024 * 1024;
 
 interface Plan {
 	convert: (json: unknown) => Document;
-	targets: Map<string, Promise<Target>>;
+	targets: Map<string, Target>;
 	/** The last item's, which is nearly always the next one's too. */
-	latest?: Namespace & { target: Target };
+	latest?: Target;
 }
 
 function eventNamespace(event: ChangeEvent, settings: WriteSettings): Namespace {
@@ -51,14 +53,18 @@ function eventNamespace(event: ChangeEvent, settings: WriteSettings): Namespace 
 	};
 }
 
-function measure(statement: Statement): number {
-	const bound = sizeBound(statement.model);
-	if (bound < MEASURED_FROM_BYTES) return bound;
-	const bytes = BSON.calculateObjectSize(statement.model);
-	if (bytes < MAX_STATEMENT_BYTES) return bytes;
+function encode({ body }: Statement, encoder: Encoder): Uint8Array {
+	let bson: Uint8Array;
+	try {
+		bson = encoder.encode(body);
+	} catch (cause) {
+		const message = `The item cannot be stored as BSON: ${messageOf(cause)}`;
+		throw new StreamsError('INVALID_VALUE', message, 'Correct or remove that field.');
+	}
+	if (bson.length < MAX_STATEMENT_BYTES) return bson;
 	throw new StreamsError(
 		'INVALID_VALUE',
-		`The item takes ${(bytes / 2 ** 20).toFixed(1)} MB, and MongoDB stores less than 16 MB in a document`,
+		`The item takes ${(bson.length / 2 ** 20).toFixed(1)} MB, and MongoDB stores less than 16 MB in a document`,
 		'Split it into several items, or leave out its largest fields.',
 	);
 }
@@ -69,8 +75,9 @@ function measure(statement: Statement): number {
  */
 export function createPreparer(
 	context: WriteContext,
-): (index: number, generatedId?: unknown) => Promise<PreparedItem> {
+): (index: number, generatedId?: unknown) => PendingItem {
 	const plans = new WeakMap<WriteSettings, Plan>();
+	const encoder = new Encoder();
 	const isSharded = context.server.topology === 'sharded';
 
 	function planFor(settings: WriteSettings): Plan {
@@ -99,8 +106,40 @@ export function createPreparer(
 		return eventStatement(event, convert, isSharded);
 	}
 
-	return async (index, generatedId) => {
-		let isAskingServer = false;
+	function failed(index: number, error: unknown): SettledItem {
+		const outcome = {
+			status: 'failed',
+			error: explainError(error, context.connection.secrets),
+		} as const;
+		return { index, outcome };
+	}
+
+	function writeFor(
+		index: number,
+		json: unknown,
+		settings: WriteSettings,
+		target: Target,
+		generatedId: unknown,
+	): PreparedItem {
+		try {
+			const statement = statementFor(json, settings, target, generatedId);
+			if (!statement) return { index, outcome: { status: 'skipped' } };
+			return {
+				index,
+				database: target.database,
+				collection: target.collection,
+				settings,
+				statement,
+				bson: encode(statement, encoder),
+				isTimeSeries: target.facts.type === 'timeseries',
+				hasCollation: target.facts.options.collation !== undefined,
+			};
+		} catch (error) {
+			return failed(index, error);
+		}
+	}
+
+	return (index, generatedId) => {
 		try {
 			const settings = context.settingsAt(index);
 			const plan = planFor(settings);
@@ -112,34 +151,15 @@ export function createPreparer(
 			}
 			const { database, collection } = event ? eventNamespace(event, settings) : settings;
 			if (plan.latest?.collection !== collection || plan.latest.database !== database) {
-				const name = namespaceText({ database, collection });
-				const inspection =
-					plan.targets.get(name) ?? inspectTarget(context, settings, { database, collection });
-				plan.targets.set(name, inspection);
-				isAskingServer = true;
-				plan.latest = { database, collection, target: await inspection };
-				isAskingServer = false;
+				plan.latest = plan.targets.get(namespaceText({ database, collection }));
 			}
-			const { target } = plan.latest;
-
-			const statement = statementFor(json, settings, target, generatedId);
-			if (!statement) return { index, outcome: { status: 'skipped' } };
-			return {
-				index,
-				database,
-				collection,
-				settings,
-				statement,
-				bytes: measure(statement),
-				isTimeSeries: target.facts.type === 'timeseries',
-				hasCollation: target.facts.options.collation !== undefined,
-			};
+			if (plan.latest) return writeFor(index, json, settings, plan.latest, generatedId);
+			return inspectTarget(context, settings, { database, collection }).then((target) => {
+				plan.targets.set(namespaceText(target), target);
+				return writeFor(index, json, settings, target, generatedId);
+			});
 		} catch (error) {
-			if (isAskingServer) throw error;
-			return {
-				index,
-				outcome: { status: 'failed', error: explainError(error, context.connection.secrets) },
-			};
+			return failed(index, error);
 		}
 	};
 }

@@ -2,7 +2,7 @@ import { namespaceText } from './collectionFacts';
 import { keyText } from './documentKey';
 import { isFault, isWritten } from './outcome';
 import { Pacer } from '../pacer';
-import { createPreparer, type PreparedItem, type PreparedWrite } from './prepare';
+import { createPreparer, type PendingItem, type PreparedItem, type PreparedWrite } from './prepare';
 import type { WriteContext } from './request';
 
 type Prepare = ReturnType<typeof createPreparer>;
@@ -25,20 +25,28 @@ async function lastWrites(context: WriteContext, prepare: Prepare): Promise<Map<
 	return last;
 }
 
-/** The items that are still to write. Those that an earlier attempt settled keep their outcome. */
-export async function* remainingItems(context: WriteContext): AsyncGenerator<PreparedItem> {
-	const prepare = createPreparer(context);
-	const last = await lastWrites(context, prepare);
+function* itemsAfter(
+	context: WriteContext,
+	prepare: Prepare,
+	last: Map<string, number>,
+): Generator<PendingItem> {
+	// Writing it now would put an older state over a newer one.
+	const isOvertaken = (item: PreparedItem): boolean =>
+		'statement' in item && (last.get(documentOf(item)) ?? -1) > item.index;
 	for (let index = 0; index < context.itemCount; index++) {
 		const outcome = context.earlierOutcomes?.[index];
-		if (outcome && !isFault(outcome)) {
-			yield { index, outcome };
-			continue;
+		if (!outcome) yield prepare(index);
+		else if (!isFault(outcome)) yield { index, outcome };
+		else {
+			yield Promise.resolve(prepare(index, outcome.generatedId)).then((item) =>
+				isOvertaken(item) ? { index, outcome } : item,
+			);
 		}
-		const item = await prepare(index, outcome?.generatedId);
-		// Writing it now would put an older state over a newer one.
-		const isOvertaken =
-			outcome && 'statement' in item && (last.get(documentOf(item)) ?? -1) > index;
-		yield isOvertaken ? { index, outcome } : item;
 	}
+}
+
+/** The items that are still to write. Those that an earlier attempt settled keep their outcome. */
+export async function remainingItems(context: WriteContext): Promise<Iterable<PendingItem>> {
+	const prepare = createPreparer(context);
+	return itemsAfter(context, prepare, await lastWrites(context, prepare));
 }

@@ -18,7 +18,7 @@ import type { WriteSettings } from './writeSettings';
 type Writer = (context: WriteContext) => Promise<ItemOutcome[]>;
 
 export async function writeItems(context: WriteContext): Promise<ItemOutcome[]> {
-	const { outcomes, stopReason } = await writePrepared(context, remainingItems(context));
+	const { outcomes, stopReason } = await writePrepared(context, await remainingItems(context));
 	return allOutcomes(context.itemCount, outcomes, stopReason);
 }
 

@@ -1,4 +1,4 @@
-import { type AnyBulkWriteOperation, type Document, ObjectId } from 'mongodb';
+import { type Document, ObjectId } from 'mongodb';
 
 import { fieldOf, fieldsOf, isDocument } from '../values/documents';
 import { type DocumentKey, filterFor, idKey, readKey } from './documentKey';
@@ -9,7 +9,8 @@ import type { WriteSettings } from './writeSettings';
 export interface Statement {
 	/** The command that carries it. */
 	kind: 'insert' | 'update' | 'delete';
-	model: AnyBulkWriteOperation;
+	/** Its entry in that command's list. */
+	body: Document;
 	key: DocumentKey;
 	/** False where the server may find nothing to act on. */
 	alwaysWrites: boolean;
@@ -22,7 +23,9 @@ const namesOf = (document: Document): string[] =>
 
 /** The converter's result is ours to change. The server moves `_id` to the front. */
 function withId(document: Document, id: unknown): Document {
-	return document instanceof Map ? document.set('_id', id) : Object.assign(document, { _id: id });
+	if (document instanceof Map) return document.set('_id', id);
+	document._id = id;
+	return document;
 }
 
 function removeId(document: Document): void {
@@ -36,7 +39,7 @@ export function insertStatement(given: Document): Statement {
 	const document = givenId === undefined ? withId(given, id) : given;
 	return {
 		kind: 'insert',
-		model: { insertOne: { document } },
+		body: document,
 		key: idKey(id),
 		alwaysWrites: true,
 		id,
@@ -50,8 +53,8 @@ export function updateStatement(
 	upsert: boolean,
 	id: unknown,
 ): Statement {
-	const model = { updateOne: { filter: filterFor(key), update, upsert } };
-	return { kind: 'update', model, key, alwaysWrites: upsert, id };
+	const body = { q: filterFor(key), u: update, upsert };
+	return { kind: 'update', body, key, alwaysWrites: upsert, id };
 }
 
 export function replaceStatement(
@@ -61,16 +64,13 @@ export function replaceStatement(
 ): Statement {
 	const id = fieldOf(replacement, '_id');
 	// A replacement may not hold a top-level name such as $price, but a literal may.
-	if (namesOf(replacement).some((name) => name.startsWith('$'))) {
-		return updateStatement(key, [{ $replaceWith: { $literal: replacement } }], upsert, id);
-	}
-	const model = { replaceOne: { filter: filterFor(key), replacement, upsert } };
-	return { kind: 'update', model, key, alwaysWrites: upsert, id };
+	const needsLiteral = namesOf(replacement).some((name) => name.startsWith('$'));
+	const update = needsLiteral ? [{ $replaceWith: { $literal: replacement } }] : replacement;
+	return updateStatement(key, update, upsert, id);
 }
 
 export function deleteStatement(key: DocumentKey, id: unknown): Statement {
-	const model = { deleteOne: { filter: filterFor(key) } };
-	return { kind: 'delete', model, key, alwaysWrites: false, id };
+	return { kind: 'delete', body: { q: filterFor(key), limit: 1 }, key, alwaysWrites: false, id };
 }
 
 /** An update must hold an operator, and this one changes no stored document. */

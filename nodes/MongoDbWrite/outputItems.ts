@@ -16,7 +16,8 @@ export async function outputItems(
 	}
 	const addToGroup = groupCollector(output);
 	const pacer = new Pacer();
-	for (const [item, outcome] of outcomes.entries()) {
+	for (let item = 0; item < outcomes.length; item++) {
+		const outcome = outcomes[item];
 		const pairedItem = { item };
 		if (isFault(outcome)) {
 			output.push({ json: errorJson(outcome) as IDataObject, pairedItem });
@@ -26,13 +27,10 @@ export async function outputItems(
 			addToGroup(outcome, item);
 		} else if (settings?.output !== 'summary') {
 			const { json, binary } = input[item];
-			output.push({
-				json: itemJson(json, outcome, extended) as IDataObject,
-				...(binary && { binary }),
-				pairedItem,
-			});
+			const written = itemJson(json, outcome, extended) as IDataObject;
+			output.push(binary ? { json: written, binary, pairedItem } : { json: written, pairedItem });
 		}
-		if (pacer.isDue()) await pacer.pause();
+		if (item % 32 === 0 && pacer.isDue()) await pacer.pause();
 	}
 	return output;
 }

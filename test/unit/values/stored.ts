@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { BSON } from 'mongodb';
 import { StreamsError } from '../../../core/errors';
+import { Encoder } from '../../../core/values/encode';
 import { bsonToJson } from '../../../core/values/fromBson';
 import { createDocumentConverter } from '../../../core/values/toBson';
 
@@ -25,7 +26,7 @@ export const nested = (depth, leaf: unknown = 1) =>
 
 /** From the trigger's output, through JSON text as the host stores it, to what Write sends. */
 export const writtenBack = (json) =>
-	bytesOf(createDocumentConverter()(JSON.parse(JSON.stringify(json))));
+	Buffer.from(new Encoder().encode(createDocumentConverter()(JSON.parse(JSON.stringify(json)))));
 
 export const roundTrip = (bytes) => writtenBack(bsonToJson(bytes, true));
 

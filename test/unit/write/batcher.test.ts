@@ -17,10 +17,11 @@ test('every write is sent once, with its like, and in order for its collection o
 		fc.property(fc.array(row, { maxLength: 80, size: 'max' }), fc.boolean(), (rows, isOrdered) => {
 			const batcher = new Batcher(isOrdered, 3);
 			const writes = rows.map(
-				({ id, kind, commandKey, ...rest }, index) =>
+				({ id, kind, commandKey, bytes, ...rest }, index) =>
 					({
 						...rest,
 						index,
+						bson: { length: bytes },
 						database: 'db',
 						statement: { kind, key: idKey(id) },
 						settings: { commandKey, maxBatchSize: 4 },

@@ -15,7 +15,7 @@ test.each([
 	[true, { _id: 1, 'shop.region': 'north' }],
 ])('an event is matched by its shard key only on a sharded cluster (%s)', (isSharded, filter) => {
 	const event = { operationType: 'delete', documentKey: { 'shop.region': 'north', _id: 1 } };
-	expect(eventStatement(event, convert, isSharded)?.model).toEqual({ deleteOne: { filter } });
+	expect(eventStatement(event, convert, isSharded)?.body).toEqual({ q: filter, limit: 1 });
 });
 
 test.each([

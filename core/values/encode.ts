@@ -1,0 +1,135 @@
+import { BSON, type Document, ObjectId } from 'mongodb';
+
+import { isPlainObject } from './documents';
+import { ElementType } from './rawDocument';
+
+const { hasOwnProperty } = Object.prototype;
+
+const SLAB_BYTES = 128 * 1024;
+/** Up to here a loop over ASCII text costs less than a call into Node's encoder. */
+const SHORT_TEXT = 32;
+/** A type, a short name, a length, a short text and two terminators. */
+const SHORT_FIELD = 2 * SHORT_TEXT + 7;
+
+/**
+ * Writes converted documents as BSON, one after the other into a shared slab. The library sets up
+ * too much for each small document and field, so it is left only the rarer types.
+ */
+export class Encoder {
+	private slab = Buffer.alloc(0);
+	/** Where the current document begins. It moves when the document outgrows the slab. */
+	private start = 0;
+	private at = 0;
+
+	encode(document: Document): Uint8Array {
+		this.start = this.at;
+		this.reserve(4);
+		this.document(document);
+		return new Uint8Array(this.slab.buffer, this.start, this.at - this.start);
+	}
+
+	private reserve(bytes: number): void {
+		if (this.at + bytes <= this.slab.length) return;
+		const used = this.at - this.start;
+		// Slabs begin small, because most writes are.
+		const usual = Math.min(SLAB_BYTES, 4 * this.slab.length + 1024);
+		const slab = Buffer.allocUnsafeSlow(Math.max(usual, 2 * used + bytes));
+		this.slab.copy(slab, 0, this.start, this.at);
+		this.slab = slab;
+		this.start = 0;
+		this.at = used;
+	}
+
+	private int32(value: number, at: number): void {
+		const { slab } = this;
+		slab[at] = value;
+		slab[at + 1] = value >> 8;
+		slab[at + 2] = value >> 16;
+		slab[at + 3] = value >> 24;
+	}
+
+	/** Writes short ASCII text that has no zero byte, and says whether the text was of that kind. */
+	private plainText(text: string): boolean {
+		const { length } = text;
+		if (length > SHORT_TEXT) return false;
+		const { slab, at } = this;
+		for (let index = 0; index < length; index++) {
+			const code = text.charCodeAt(index);
+			if (code === 0 || code > 0x7f) return false;
+			slab[at + index] = code;
+		}
+		slab[at + length] = 0;
+		this.at = at + length + 1;
+		return true;
+	}
+
+	private anyText(text: string): void {
+		this.reserve((text.length < 1024 ? 3 * text.length : Buffer.byteLength(text)) + SHORT_FIELD);
+		this.at += this.slab.write(text, this.at);
+		this.slab[this.at++] = 0;
+	}
+
+	/** Leaves room for any value that has a fixed size or is short text. */
+	private head(type: number, name: string): void {
+		this.reserve(SHORT_FIELD);
+		this.slab[this.at++] = type;
+		if (this.plainText(name)) return;
+		if (name.includes('\0')) throw new Error('a field name holds a zero byte');
+		this.anyText(name);
+	}
+
+	private document(fields: Document): void {
+		const offset = this.at - this.start;
+		this.at += 4;
+		if (Array.isArray(fields)) {
+			for (let index = 0; index < fields.length; index++) this.field(`${index}`, fields[index]);
+		} else if (fields instanceof Map) {
+			for (const [name, value] of fields) this.field(name, value);
+		} else {
+			// Unlike a loop over `Object.keys`, this one finds each value without a lookup.
+			for (const name in fields)
+				if (hasOwnProperty.call(fields, name)) this.field(name, fields[name]);
+		}
+		this.reserve(1);
+		this.slab[this.at++] = 0;
+		this.int32(this.at - this.start - offset, this.start + offset);
+	}
+
+	private field(name: string, value: unknown): void {
+		if (typeof value === 'string') {
+			this.head(ElementType.string, name);
+			const offset = this.at - this.start;
+			this.at += 4;
+			if (!this.plainText(value)) this.anyText(value);
+			this.int32(this.at - this.start - offset - 4, this.start + offset);
+		} else if (typeof value === 'number') {
+			const isInt32 = Object.is(value | 0, value);
+			this.head(isInt32 ? ElementType.int32 : ElementType.double, name);
+			if (isInt32) this.int32(value, this.at);
+			else this.slab.writeDoubleLE(value, this.at);
+			this.at += isInt32 ? 4 : 8;
+		} else if (typeof value === 'boolean') {
+			this.head(ElementType.boolean, name);
+			this.slab[this.at++] = Number(value);
+		} else if (value === null || value === undefined) {
+			this.head(ElementType.null, name);
+		} else if (value instanceof ObjectId) {
+			this.head(ElementType.objectId, name);
+			this.slab.set(value.id, this.at);
+			this.at += 12;
+		} else if (Array.isArray(value) || isPlainObject(value) || value instanceof Map) {
+			this.head(Array.isArray(value) ? ElementType.array : ElementType.document, name);
+			this.document(value);
+		} else this.byLibrary(name, value);
+	}
+
+	private byLibrary(name: string, value: unknown): void {
+		// A length, the type, the empty name's terminator, the value, and the document's terminator.
+		const wrapped = BSON.serialize({ '': value }, { ignoreUndefined: false });
+		const bytes = wrapped.subarray(6, -1);
+		this.head(wrapped[4], name);
+		this.reserve(bytes.length);
+		this.slab.set(bytes, this.at);
+		this.at += bytes.length;
+	}
+}
