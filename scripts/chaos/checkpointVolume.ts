@@ -1,4 +1,4 @@
-import { chmod, mkdir, rm, writeFile } from 'node:fs/promises';
+import { chmod, mkdir, readdir, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { afterOurDeath } from '../harness/afterOurDeath';
 import { runCommand } from '../harness/runCommand';
@@ -65,7 +65,13 @@ export class CheckpointVolume {
 	}
 
 	private async setWritable(isWritable: boolean): Promise<void> {
-		if (!this.isMounted) return await chmod(this.path, isWritable ? 0o700 : 0o500);
+		if (!this.isMounted) {
+			await chmod(this.path, isWritable ? 0o700 : 0o500);
+			for (const name of await readdir(this.path)) {
+				if (name.endsWith('.json')) await chmod(join(this.path, name), isWritable ? 0o600 : 0o400);
+			}
+			return;
+		}
 		const remount = ['-o', `remount,${isWritable ? 'rw' : 'ro'}`, this.path];
 		// It is refused while a file is open for writing.
 		await waitFor('the volume to be remounted', () => succeeds('mount', remount));

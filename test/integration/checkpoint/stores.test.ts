@@ -1,4 +1,4 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 
 import { CollectionStore } from '../../../core/checkpoint/collectionStore';
 import { DirectoryStore } from '../../../core/checkpoint/directoryStore';
@@ -65,6 +65,49 @@ test('a reader of the folder sees a whole text at every moment', async () => {
 	while (isWriting) expect(texts.includes(await store.load())).toBe(true);
 	await writing;
 	expect(readdirSync(folder)).toHaveLength(1);
+});
+
+describe('the file of a directory store', () => {
+	const CONTENT = '{"n":1}\x1e{"n":2}\n\x1e{"n":"é"}\n';
+	const reopened = () => new DirectoryStore(folder, 'a').load();
+
+	test('has the later texts after the first', async () => {
+		const store = new DirectoryStore(folder, 'a');
+		for (const n of [1, 2, 'é']) await store.save(JSON.stringify({ n }));
+		expect(readFileSync(store.path, 'utf8')).toBe(CONTENT);
+		expect(await reopened()).toBe('{"n":"é"}');
+	});
+
+	test('gives the last whole text wherever a save was cut short, and takes the next', async () => {
+		const bytes = Buffer.from(CONTENT);
+		for (let length = 7; length < bytes.length; length++) {
+			const store = new DirectoryStore(folder, 'a');
+			// A power cut can leave zeros where the data did not arrive.
+			for (const rest of [0, bytes.length - length]) {
+				writeFileSync(store.path, Buffer.concat([bytes.subarray(0, length), Buffer.alloc(rest)]));
+				expect(await store.load()).toBe(length < 16 ? '{"n":1}' : '{"n":2}');
+			}
+			await store.save('next');
+			expect(await reopened()).toBe('next');
+		}
+	});
+
+	test('stays small', async () => {
+		const store = new DirectoryStore(folder, 'a');
+		for (let n = 0; n < 100; n++) {
+			await store.save(`${n}`.padEnd(10_000));
+			expect(await reopened()).toBe(`${n}`.padEnd(10_000));
+			expect(statSync(store.path).size).toBeLessThan(300_000);
+		}
+	});
+
+	test('comes back after it was deleted', async () => {
+		const store = new DirectoryStore(folder, 'a');
+		await store.save('1');
+		rmSync(folder, { recursive: true });
+		await store.save('2');
+		expect(readFileSync(store.path, 'utf8')).toBe('2');
+	});
 });
 
 test('a lease is renewed while its holder lives', async () => {
