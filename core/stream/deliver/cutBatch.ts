@@ -7,9 +7,10 @@ export const MAX_BATCH_BYTES = 8 * 1024 * 1024;
 export const runsSideBySide = (settings: StreamSettings): boolean =>
 	settings.maxPartitionCount > 1 || settings.processingMode === 'continuous';
 
-/** How many of the events make the next round: it ends where one partition's batch is full. */
-export function roundLength(events: ReadyEvent[], settings: StreamSettings): number {
-	const { maxBatchSize, maxPartitionCount } = settings;
+/** How many of the events make the next round: it ends where one partition has `depth` batches. */
+export function roundLength(events: ReadyEvent[], settings: StreamSettings, depth = 1): number {
+	const { maxPartitionCount } = settings;
+	const [maxCount, maxBytes] = [depth * settings.maxBatchSize, depth * MAX_BATCH_BYTES];
 	const batches = Array.from({ length: maxPartitionCount }, () => ({ count: 0, bytes: 0 }));
 	const isCopy = events[0].position.kind === 'copy';
 	const checksKeys = runsSideBySide(settings);
@@ -19,8 +20,7 @@ export function roundLength(events: ReadyEvent[], settings: StreamSettings): num
 		if (checksKeys && documentKeyOf(event) === null) return Math.max(index, 1);
 		const batch = batches[partitionOf(event, maxPartitionCount)];
 		batch.bytes += event.bytes.length;
-		if (++batch.count > maxBatchSize || (batch.count > 1 && batch.bytes > MAX_BATCH_BYTES))
-			return index;
+		if (++batch.count > maxCount || (batch.count > 1 && batch.bytes > maxBytes)) return index;
 	}
 	return events.length;
 }

@@ -3,7 +3,8 @@ import type { Run } from '../run';
 import type { Courier, Parcel } from './courier';
 import { roundLength, unmixedLength } from './cutBatch';
 import type { EventBuffer } from './eventBuffer';
-import { documentKeyOf, partitionOf, type ReadyEvent } from './readyEvent';
+import { documentKeyOf, type ReadyEvent } from './readyEvent';
+import { Rounds } from './rounds';
 
 type Claim = string | number | null;
 
@@ -14,10 +15,11 @@ interface Flight {
 	acknowledged: Promise<void>;
 }
 
-/** Cuts the buffered events into batches, and decides when each may go. */
+/** Decides when the buffered events are cut into batches, and when each batch may go. */
 export class Dispatcher {
 	private readonly flights = new Set<Flight>();
 	private readonly isContinuous: boolean;
+	private readonly rounds: Rounds;
 
 	constructor(
 		private readonly run: Run,
@@ -25,6 +27,7 @@ export class Dispatcher {
 		private readonly courier: Courier,
 	) {
 		this.isContinuous = run.settings.processingMode === 'continuous';
+		this.rounds = new Rounds(run, buffer);
 	}
 
 	/** Returns when the buffer is closed and all that it held is acknowledged. */
@@ -45,7 +48,7 @@ export class Dispatcher {
 				if (settings.batchIntervalMs > 0 && !this.isContinuous) {
 					nextRoundAt = performance.now() + settings.batchIntervalMs;
 				}
-				for (const parcel of this.cutRound()) this.launch(parcel);
+				for (const parcel of this.rounds.cut(this.nextRoundLength())) this.launch(parcel);
 			}
 		}
 	}
@@ -72,30 +75,16 @@ export class Dispatcher {
 		return claim === null || claims.has(claim) || claims.has(null);
 	}
 
-	private cutRound(): Parcel[] {
-		const { progress, settings } = this.run;
-		const { events: buffered } = this.buffer;
-		let length = roundLength(buffered, settings);
-		if (this.isContinuous) {
-			const flights = [...this.flights];
-			const mustWait = (event: ReadyEvent): boolean =>
-				flights.some((flight) => this.holds(flight, documentKeyOf(event)));
-			length = unmixedLength(buffered, length, mustWait, this.freeRounds());
-		}
-		const events = this.buffer.take(length);
-		const through = events[length - 1].position;
-		if (through.kind !== 'copy') progress.advance(progress.checkpoint.streamFrom);
-
-		const { position: after } = progress.checkpoint;
-		const partitionCount = settings.maxPartitionCount;
-		const parcels = Array.from({ length: partitionCount }, (_, partition): Parcel => ({
-			range: { after, through, partition, partitionCount },
-			events: [],
-		}));
-		for (const event of events) parcels[partitionOf(event, partitionCount)].events.push(event);
-		const filled = parcels.filter((parcel) => parcel.events.length > 0);
-		progress.record(filled.map(({ range }) => range));
-		return filled;
+	private nextRoundLength(): number {
+		const { settings } = this.run;
+		const { events } = this.buffer;
+		// Looking past the first full batch lets the other partitions fill theirs.
+		if (!this.isContinuous)
+			return roundLength(events, settings, settings.maxPartitionCount > 1 ? 2 : 1);
+		const flights = [...this.flights];
+		const mustWait = (event: ReadyEvent): boolean =>
+			flights.some((flight) => this.holds(flight, documentKeyOf(event)));
+		return unmixedLength(events, roundLength(events, settings), mustWait, this.freeRounds());
 	}
 
 	private launch(parcel: Parcel): void {

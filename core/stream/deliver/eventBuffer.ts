@@ -6,7 +6,7 @@ import type { ReadyEvent } from './readyEvent';
 
 /** The events between reader and dispatcher: about one round of batches, so memory stays flat. */
 export class EventBuffer {
-	readonly events: ReadyEvent[] = [];
+	events: ReadyEvent[] = [];
 	/** Nothing more will come. */
 	isClosed = false;
 	private bytes = 0;
@@ -45,6 +45,11 @@ export class EventBuffer {
 		for (const { bytes } of taken) this.bytes -= bytes.length;
 		this.wake();
 		return taken;
+	}
+
+	putBack(events: ReadyEvent[]): void {
+		this.events = events.concat(this.events);
+		for (const { bytes } of events) this.bytes += bytes.length;
 	}
 
 	close(): void {

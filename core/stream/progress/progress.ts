@@ -24,9 +24,10 @@ export class Progress {
 	) {}
 
 	/** The caller saves before it delivers, so that a replay covers exactly these ranges. */
-	record(ranges: Range[]): void {
+	record(ranges: Range[], through: Position, superseded: Range[]): void {
+		for (const range of superseded) this.replace(range, []);
 		this.checkpoint.pending.push(...ranges);
-		this.checkpoint.position = ranges[0].through;
+		this.checkpoint.position = through;
 		this.changes++;
 	}
 

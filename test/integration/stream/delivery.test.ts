@@ -1,5 +1,6 @@
 import { GridFSBucket } from 'mongodb';
 
+import { keyOf } from '../../../core/stream/position';
 import { useMongo, waitFor } from '../../support/mongo';
 import {
 	FAILED,
@@ -165,7 +166,10 @@ describe('partitions', () => {
 		await host.start();
 		await waitFor('the quick one to go on', () => inPartition(1).length === 2);
 		await waitFor('its acknowledgement', () =>
-			host.checkpoint.pending.every(({ partition }) => partition === 0),
+			host.checkpoint.pending.every(
+				({ partition, after }) =>
+					partition === 0 || keyOf(after) >= rangeOf(inPartition(1)[1]).through,
+			),
 		);
 		expect([inPartition(0).length, inPartition(1).length]).toEqual([1, 2]);
 		slow.release();
