@@ -10,3 +10,5 @@ export interface CheckpointStore {
 
 /** Every collection that this package keeps for itself starts with this, and `*` leaves them out. */
 export const OWN_COLLECTION_PREFIX = '_mongodb_streams_';
+
+export const isOwnCollection = (name: string): boolean => name.startsWith(OWN_COLLECTION_PREFIX);

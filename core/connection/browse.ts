@@ -1,6 +1,5 @@
 import type { MongoClient } from 'mongodb';
 
-import { OWN_COLLECTION_PREFIX } from '../checkpoint/store';
 import { acquireClient, type ClientLease } from './clientPool';
 import type { ConnectionTarget } from './connectionTarget';
 import { explainError } from './explainError';
@@ -46,7 +45,7 @@ export async function listCollections(
 		.listCollections({}, { nameOnly: true, authorizedCollections: true })
 		.toArray();
 	return found
-		.filter(({ name }) => !name.startsWith('system.') && !name.startsWith(OWN_COLLECTION_PREFIX))
+		.filter(({ name }) => !name.startsWith('system.'))
 		.map(({ name, type = 'collection' }) => ({ name, type }))
 		.sort((a, b) => (a.name < b.name ? -1 : 1));
 }

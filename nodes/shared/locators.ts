@@ -1,6 +1,7 @@
 import type { MongoClient } from 'mongodb';
 import type { ILoadOptionsFunctions, INodeListSearchResult, INodeProperties } from 'n8n-workflow';
 
+import { isOwnCollection } from '../../core/checkpoint/store';
 import { listCollections, listDatabaseNames, withClient } from '../../core/connection/browse';
 import { connectionOptions } from '../../core/connection/connectionOptions';
 import { resolveOptions } from '../../core/options/resolveOptions';
@@ -73,7 +74,9 @@ export const listSearch = {
 		filter?: string,
 	): Promise<INodeListSearchResult> {
 		const collections = await browse(this, listCollections);
-		const names = collections.filter(({ type }) => type !== 'view').map(({ name }) => name);
+		const names = collections
+			.filter(({ name, type }) => type !== 'view' && !isOwnCollection(name))
+			.map(({ name }) => name);
 		return matching(names, filter, escapeCollectionName);
 	},
 };

@@ -1,3 +1,4 @@
+import { isOwnCollection } from '../../checkpoint/store';
 import type { CollectionEntry } from '../../connection/browse';
 import type { Choice } from '../../options/optionSpec';
 import { escapeCollectionName, parseCollectionList } from './collectionList';
@@ -23,7 +24,9 @@ export function collectionChoices(
 	current: string,
 ): Choice[] {
 	const existing = collections.map(({ name }) => name);
-	const watchable = collections.filter(({ type }) => type === 'collection').map(({ name }) => name);
+	const watchable = collections
+		.filter(({ name, type }) => type === 'collection' && !isOwnCollection(name))
+		.map(({ name }) => name);
 	const listed = namesIn(current);
 	const plain = (value: string): Choice => ({ value, label: value });
 	const choices = [ALL, ...watchable.map(escapeCollectionName).map(plain)];

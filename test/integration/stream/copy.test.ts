@@ -33,6 +33,17 @@ test('documents arrive as insert events through the pipeline, and changes follow
 	expect(host.logs.join('\n')).toMatch(/read \d+ of about \d+[^]*Read all \d+ existing/);
 });
 
+test("the package's own collections are copied when they are named, and not under *", async () => {
+	const letters = '_mongodb_streams_dead_letters';
+	await insertIds(mongo.db, [1], letters);
+	await insertIds(mongo.db, [2]);
+	const named = await copy({ collection: letters }).start();
+	expect(await named.received(1)).toMatchObject([{ ns: { coll: letters } }]);
+	expect(named.batches[0].warnings).toEqual([]);
+	const all = await copy({ collection: '*' }).start();
+	expect(await all.received(1)).toMatchObject([{ ns: { coll: 'rows' } }]);
+});
+
 test('a restart after each document of mixed id types misses none and repeats none', async () => {
 	const ids = [
 		null,

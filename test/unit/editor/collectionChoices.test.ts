@@ -2,6 +2,7 @@ import { collectionChoices } from '../../../core/stream/settings/collectionChoic
 import { parseCollectionList } from '../../../core/stream/settings/collectionList';
 
 const existing = [
+	{ name: '_mongodb_streams_dead_letters', type: 'collection' },
 	{ name: 'a,b', type: 'collection' },
 	{ name: 'orders', type: 'collection' },
 	{ name: 'recent', type: 'view' },
@@ -16,6 +17,17 @@ test.each([
 	[
 		'later',
 		['later (not created yet: later)', ALL, 'a\\,b', 'orders', 'later, a\\,b', 'later, orders'],
+	],
+	[
+		'_mongodb_streams_dead_letters',
+		[
+			'_mongodb_streams_dead_letters',
+			ALL,
+			'a\\,b',
+			'orders',
+			'_mongodb_streams_dead_letters, a\\,b',
+			'_mongodb_streams_dead_letters, orders',
+		],
 	],
 	['orders,', ['orders,', ALL, 'a\\,b', 'orders']],
 ])('with "%s" chosen, the picker offers %j', (current, labels) => {
