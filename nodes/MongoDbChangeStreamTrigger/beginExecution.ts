@@ -1,13 +1,14 @@
 import type { IExecuteFunctions, INodeExecutionData } from 'n8n-workflow';
 
 import { fetchTestEvent, testEventOption } from '../../core/stream/testEvent';
+import type { JsonObject } from '../../core/values/json';
 import { readConnection } from '../shared/credential';
 import { leaveTriggerOrigin } from '../shared/triggerOrigin';
-import { type Envelope, envelopeOf } from './envelope';
+import { type Envelope, unseal } from './envelope';
 import { type ParameterReader, readSettings } from './readSettings';
 import { writeStaticData } from './staticDataStore';
 
-async function testRun(context: IExecuteFunctions): Promise<[INodeExecutionData[], Envelope]> {
+async function testRun(context: IExecuteFunctions): Promise<[JsonObject[], Envelope]> {
 	const parameter: ParameterReader = (name, fallback, options) =>
 		context.getNodeParameter(name, 0, fallback, options);
 	const target = await readConnection(context);
@@ -17,7 +18,7 @@ async function testRun(context: IExecuteFunctions): Promise<[INodeExecutionData[
 		testEventOption.parse(parameter('testEvent', testEventOption.default)),
 		context.getExecutionCancelSignal() ?? new AbortController().signal,
 	);
-	return [items.map((json) => ({ json })), envelope];
+	return [items, envelope];
 }
 
 function showNotes(context: IExecuteFunctions, { warnings, lagSeconds, origin }: Envelope): void {
@@ -31,11 +32,10 @@ function showNotes(context: IExecuteFunctions, { warnings, lagSeconds, origin }:
 
 /** The first step of every execution. In the editor it fetches the test event as well. */
 export async function beginExecution(context: IExecuteFunctions): Promise<INodeExecutionData[]> {
-	const input = context.getInputData();
-	const emitted = envelopeOf(input);
-	const [items, envelope] = emitted ? [input, emitted] : await testRun(context);
+	const [items, envelope] = unseal(context.getInputData()) ?? (await testRun(context));
 	if (envelope.checkpoint !== undefined) writeStaticData(context, envelope.checkpoint);
 	leaveTriggerOrigin(context, envelope.origin);
 	showNotes(context, envelope);
-	return items.map(({ json }, item) => ({ json, pairedItem: { item } }));
+	const pairedItem = { item: 0 };
+	return items.map((json) => ({ json, pairedItem }));
 }

@@ -2,17 +2,46 @@ import type { INodeExecutionData } from 'n8n-workflow';
 
 import type { Batch } from '../../core/stream/host';
 
+type Items = Batch['items'];
+
 /** What `trigger()` tells `execute()`, which may run in another process. It rides on the first item. */
-export type Envelope = Omit<Batch, 'items' | 'checkpoint'> & { checkpoint?: string };
+export type Envelope = Omit<Batch, 'items' | 'checkpoint'> & {
+	checkpoint?: string;
+	/** Whether that item holds the whole batch. */
+	isPacked?: boolean;
+};
 
 const PROPERTY = 'mongoDbStreams';
 
-export function seal(items: Batch['items'], envelope: Envelope): INodeExecutionData[] {
+/**
+ * n8n stores an execution's input before it starts, and its serialiser takes several times as long
+ * for many objects as for one text. In the same process, `execute()` gets the objects themselves.
+ */
+class Pack {
+	constructor(readonly items: Items) {}
+
+	toJSON(): string {
+		return JSON.stringify(this.items);
+	}
+}
+
+export function sealPacked(items: Items, envelope: Envelope): INodeExecutionData[] {
+	// Inside `json`, so that whatever hides or prunes an item's data covers it.
+	return [{ json: { items: new Pack(items) }, [PROPERTY]: { ...envelope, isPacked: true } }];
+}
+
+/** For an engine that may hand the items on without running `execute()`. */
+export function seal(items: Items, envelope: Envelope): INodeExecutionData[] {
 	const sealed: INodeExecutionData[] = items.map((json) => ({ json }));
 	sealed[0][PROPERTY] = envelope;
 	return sealed;
 }
 
-export function envelopeOf(items: INodeExecutionData[]): Envelope | undefined {
-	return items[0]?.[PROPERTY] as Envelope | undefined;
+/** Undefined for input that `trigger()` did not emit. */
+export function unseal(input: INodeExecutionData[]): [Items, Envelope] | undefined {
+	const envelope = input[0]?.[PROPERTY] as Envelope | undefined;
+	if (!envelope) return undefined;
+	if (!envelope.isPacked) return [input.map(({ json }) => json as Items[number]), envelope];
+	const pack = input[0].json.items as Pack | string;
+	return [typeof pack === 'string' ? (JSON.parse(pack) as Items) : pack.items, envelope];
 }

@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-import type { INodeExecutionData, IRun, ITriggerFunctions } from 'n8n-workflow';
+import type { IRun, ITriggerFunctions } from 'n8n-workflow';
 
 import { messageOf } from '../../core/errors';
-import type { BatchResult } from '../../core/stream/host';
+import type { Batch, BatchResult } from '../../core/stream/host';
+import { type Envelope, seal, sealPacked } from './envelope';
 
 const ENGINE_REFUSAL = /cannot run a trigger that waits/i;
 /** About what an execution costs: the pace for an engine that gives no word of its progress. */
@@ -32,12 +33,13 @@ function resultOf(run: IRun | undefined): BatchResult {
 /** Starts an execution with these items, and says how it ended. */
 export async function runExecution(
 	context: ITriggerFunctions,
-	items: INodeExecutionData[],
+	items: Batch['items'],
+	envelope: Envelope,
 	needsResult: boolean,
 ): Promise<BatchResult> {
 	const done = context.helpers.createDeferredPromise<IRun>();
 	try {
-		context.emit([items], undefined, done);
+		context.emit([sealPacked(items, envelope)], undefined, done);
 		return resultOf(await done.promise);
 	} catch (error) {
 		const reason = messageOf(error);
@@ -56,7 +58,7 @@ export async function runExecution(
 				"Switch the workflow back to the standard engine, or set 'Acknowledge' to 'Immediately', which loses the events of a failed execution.",
 		};
 	}
-	context.emit([items]);
+	context.emit([seal(items, envelope)]);
 	await sleep(BLIND_PACE_MS);
 	return { status: 'succeeded' };
 }

@@ -6,7 +6,6 @@ import { startStream } from '../../core/stream/startStream';
 import { readConnection } from '../shared/credential';
 import { allowedDirectory } from '../shared/fileAccess';
 import { toOneLineError } from '../shared/nodeError';
-import { seal } from './envelope';
 import { readSettings } from './readSettings';
 import { runExecution } from './runExecution';
 import { StaticDataStore } from './staticDataStore';
@@ -41,7 +40,8 @@ export async function startTrigger(context: ITriggerFunctions): Promise<ITrigger
 		deliver: ({ items, checkpoint, ...envelope }) =>
 			runExecution(
 				context,
-				seal(items, { ...envelope, checkpoint: usesStaticData ? checkpoint : undefined }),
+				items,
+				{ ...envelope, checkpoint: usesStaticData ? checkpoint : undefined },
 				settings.acknowledge !== 'immediately',
 			),
 		log,
