@@ -37,7 +37,8 @@ export async function withCheckpoint(
 	targets: readonly Namespace[],
 ): Promise<ItemOutcome[]> {
 	if (settings.checkpointStore === 'none') return await commitChunks(context, writer);
-	const { host, runIndex = 0, warnings } = context;
+	const { host, warnings } = context;
+	const runIndex = context.runIndex?.() ?? 0;
 	if (!host) {
 		throw new StreamsError(
 			'CHECKPOINT_UNAVAILABLE',

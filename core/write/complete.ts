@@ -81,7 +81,7 @@ function whyNotSwap(
 
 /** Writes into staging collections, and swaps them in only if every item went well. */
 export async function writeComplete(context: WriteContext): Promise<ItemOutcome[]> {
-	if (context.runIndex) {
+	if (context.runIndex?.()) {
 		throw new StreamsError(
 			'INVALID_OPTION',
 			"The output mode 'Complete' has already run in this execution, and a second run would discard what the first one wrote",

@@ -11,7 +11,7 @@ import type { PendingItem, PreparedItem, PreparedWrite, SettledItem } from './pr
 import type { WriteContext } from './request';
 
 /** Enough to hide a slow journal flush or a distant server. More gained nothing. */
-const MAX_LANES = 6;
+export const MAX_LANES = 6;
 
 type Items = Iterable<PendingItem> | AsyncIterable<PreparedItem>;
 

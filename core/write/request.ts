@@ -19,8 +19,8 @@ export interface WriteRequest {
 	/** Needed for a checkpoint, which a rollup has by default. */
 	host?: CommitHost;
 	signal?: AbortSignal;
-	/** How often this writer has already run in the same execution: above 0 in a loop. */
-	runIndex?: number;
+	/** How often this writer has already run in the same execution: above 0 in a loop. Slow to ask. */
+	runIndex?(): number;
 	/** Whether the host carries on after failed items, and so acknowledges them to the trigger. */
 	continuesOnFailure?: boolean;
 	/** Outcomes of an earlier attempt at the same items. What is done there is not sent again. */

@@ -93,7 +93,7 @@ export async function readRequest(context: IExecuteFunctions): Promise<WriteRequ
 		origin: readTriggerOrigin(context),
 		host: commitHost(context, holdsExpression(parameters.database)),
 		signal: context.getExecutionCancelSignal(),
-		runIndex: context.getWorkflowDataProxy(0).$thisRunIndex as number,
+		runIndex: () => context.getWorkflowDataProxy(0).$thisRunIndex as number,
 		continuesOnFailure: context.continueOnFail(),
 	};
 }

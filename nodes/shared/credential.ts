@@ -12,6 +12,7 @@ import {
 	resolveConnection,
 } from '../../core/connection/connectionTarget';
 import { explainError } from '../../core/connection/explainError';
+import { recentTarget } from '../../core/connection/recentTargets';
 
 export const credentialReference: INodeCredentialDescription = {
 	name: 'mongoDbStreamsApi',
@@ -38,7 +39,5 @@ interface CredentialReader {
 }
 
 export async function readConnection(context: CredentialReader): Promise<ConnectionTarget> {
-	return resolveConnection(
-		await context.getCredentials<ConnectionSettings>(credentialReference.name),
-	);
+	return recentTarget(await context.getCredentials<ConnectionSettings>(credentialReference.name));
 }

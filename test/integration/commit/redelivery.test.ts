@@ -18,7 +18,11 @@ async function execute(
 	const host = hostFor({ mayRunAgain: loopSize < Infinity });
 	for (let at = start, runIndex = 0; at < end; at += loopSize, runIndex++) {
 		const part = items.slice(at, Math.min(end, at + loopSize));
-		const { outcomes } = await send(part, { host, origin: originOf(start, end), runIndex });
+		const { outcomes } = await send(part, {
+			host,
+			origin: originOf(start, end),
+			runIndex: () => runIndex,
+		});
 		if (outcomes.some(isFault)) return false;
 	}
 	return true;

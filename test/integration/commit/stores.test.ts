@@ -72,7 +72,7 @@ describe.each(['collection', 'directory', 'staticData'])('the store %s', (store)
 			const notes = {};
 			const origin = originOf(0, 9, { partitionCount: 2 });
 			await insert(rows(1), {}, { origin, host: { notes } });
-			await insert(rows(1), {}, { origin, host: { notes }, runIndex: 1 });
+			await insert(rows(1), {}, { origin, host: { notes }, runIndex: () => 1 });
 			await insert(rows(2), {}, { origin, host: { notes, writerId: 'second' } });
 			await insert(rows(3), {}, { origin: originOf(0, 9, { partitionCount: 2, partition: 1 }) });
 			await insert(rows(4), { batchId: 'a' }, { host: { isTest: true } });
@@ -90,7 +90,7 @@ describe.each(['collection', 'directory', 'staticData'])('the store %s', (store)
 		]) {
 			const host = { notes: {} };
 			for (const [runIndex, n] of order.entries())
-				await insert(rows(n), { batchId: n }, { host, runIndex });
+				await insert(rows(n), { batchId: n }, { host, runIndex: () => runIndex });
 		}
 		expect(await numbers()).toEqual([1, 2]);
 	});

@@ -112,7 +112,7 @@ test('cancelling during the last batch leaves the old content', async () => {
 });
 
 test.each([
-	[{}, { runIndex: 1 }, 'already run in this execution'],
+	[{}, { runIndex: () => 1 }, 'already run in this execution'],
 	[{ writeConcernW: 0 }, {}, 'write concern of 0'],
 	[{ upsertDocument: false }, {}, 'would leave nothing'],
 	[{ operation: 'delete' }, {}, 'is for the operations'],
