@@ -1,6 +1,6 @@
 import type { MongoClient } from 'mongodb';
 
-import { acquireClient, type ClientLease } from './clientPool';
+import { acquireClient, acquireOwnClient, type ClientLease } from './clientPool';
 import type { ConnectionTarget } from './connectionTarget';
 import { explainError } from './explainError';
 import { checkDatabaseName } from './namespace';
@@ -18,8 +18,9 @@ export async function withClient<Result>(
 	target: ConnectionTarget,
 	factoryName: string,
 	ask: (lease: ClientLease) => Promise<Result>,
+	acquire = acquireClient,
 ): Promise<Result> {
-	const lease = await acquireClient(target, factoryName);
+	const lease = await acquire(target, factoryName);
 	try {
 		return await ask(lease);
 	} catch (error) {
@@ -53,17 +54,13 @@ export async function listCollections(
 /** Says what the connection is good for, or throws what is wrong with it. */
 export async function testConnection(target: ConnectionTarget): Promise<string> {
 	const factoryName = target.properties.get('mongoclientfactory') ?? '';
-	// A client of its own: a pooled one is logged in, and would pass a password that has changed.
-	const alone = { ...target, clientOptions: { ...target.clientOptions, maxConnecting: 1 } };
-	return await withClient(alone, factoryName, async ({ client, facts, discard }) => {
-		try {
-			if (target.database) await listCollections(client, target.database);
-			else await listDatabaseNames(client);
-		} finally {
-			discard();
-		}
+	const check = async ({ client, facts }: ClientLease): Promise<string> => {
+		if (target.database) await listCollections(client, target.database);
+		else await listDatabaseNames(client);
 		return facts.topology === 'standalone'
 			? 'Connected. This is a standalone server: writing works, but the trigger needs a replica set.'
 			: 'Connected';
-	});
+	};
+	// A pooled client is logged in, and would pass a password that has changed.
+	return await withClient(target, factoryName, check, acquireOwnClient);
 }

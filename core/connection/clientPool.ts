@@ -88,6 +88,22 @@ export async function acquireClient(
 		.digest('base64');
 	const pooled = pool.get(key) ?? new PooledClient(key, target, factoryName);
 	pool.set(key, pooled);
+	return await lease(pooled, target, signal);
+}
+
+/** A client that logs in afresh, is lent to nobody else, and closes when it is released. */
+export async function acquireOwnClient(
+	target: ConnectionTarget,
+	factoryName = '',
+): Promise<ClientLease> {
+	return await lease(new PooledClient('', target, factoryName), target);
+}
+
+async function lease(
+	pooled: PooledClient,
+	target: ConnectionTarget,
+	signal?: AbortSignal,
+): Promise<ClientLease> {
 	pooled.enter();
 
 	let isHeld = true;
