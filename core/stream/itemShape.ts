@@ -58,7 +58,13 @@ function eventReader(settings: StreamSettings, shaper?: Shaper): ItemShape['item
 		const document = fullDocumentOf(event);
 		if (!document) return plain(event);
 		const fullDocument = read(event, document.start);
-		return fullDocument && { ...plain(event), fullDocument };
+		return (
+			fullDocument &&
+			bsonToJson(event, settings.outputExtendedJson, 0, {
+				start: document.start,
+				value: fullDocument,
+			})
+		);
 	};
 }
 

@@ -28,12 +28,23 @@ export type { JsonObject, JsonValue } from './json';
 const YEAR_0_MS = -62_167_219_200_000;
 const YEAR_10000_MS = 253_402_300_800_000;
 
+/** A top-level field that the caller has decoded already. */
+interface KnownValue {
+	start: number;
+	value: JsonValue;
+}
+
 /**
  * Decodes a document in one pass. With `extended`, a value gets a wrapper exactly where the
  * converter would otherwise give it another type.
  */
-export function bsonToJson(bytes: Uint8Array, extended: boolean, offset = 0): JsonObject {
-	return documentAt(asBuffer(bytes), offset, extended);
+export function bsonToJson(
+	bytes: Uint8Array,
+	extended: boolean,
+	offset = 0,
+	known?: KnownValue,
+): JsonObject {
+	return documentAt(asBuffer(bytes), offset, extended, known);
 }
 
 /** The JSON for a value as the driver holds it. */
@@ -43,7 +54,12 @@ export function valueToJson(value: unknown, extended: boolean): JsonValue {
 	return bsonToJson(BSON.serialize({ value }), extended).value ?? null;
 }
 
-function documentAt(bytes: Buffer, offset: number, extended: boolean): JsonObject {
+function documentAt(
+	bytes: Buffer,
+	offset: number,
+	extended: boolean,
+	known?: KnownValue,
+): JsonObject {
 	const last = documentEnd(bytes, offset);
 	const json: JsonObject = {};
 	let needsCare = false;
@@ -52,7 +68,7 @@ function documentAt(bytes: Buffer, offset: number, extended: boolean): JsonObjec
 		const name = fieldNameAt(bytes, at + 1);
 		const start = at + name.byteLength + 2;
 		at = valueEnd(bytes, type, start, last);
-		const value = valueAt(bytes, type, start, extended);
+		const value = start === known?.start ? known.value : valueAt(bytes, type, start, extended);
 		if (name.needsCare) {
 			needsCare = true;
 			setField(json, name.text, value);
