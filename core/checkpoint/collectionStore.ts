@@ -16,7 +16,8 @@ interface CheckpointDocument {
 	saves?: number;
 }
 
-const MAJORITY = { writeConcern: { w: 'majority' } } as const;
+/** For what an election must not roll back. */
+export const MAJORITY = { writeConcern: { w: 'majority' } } as const;
 
 /**
  * `load` takes a lease, timed by the server's clock. Only its holder can save, so an instance

@@ -3,6 +3,7 @@ import { pipeline } from 'node:stream/promises';
 
 import { type Db, GridFSBucket, type ObjectId } from 'mongodb';
 
+import { MAJORITY } from '../../checkpoint/collectionStore';
 import { bsonToJson } from '../../values/fromBson';
 import { keyOf } from '../position';
 import type { Run } from '../run';
@@ -13,7 +14,6 @@ export const DEAD_LETTER_FORMAT_VERSION = 1;
 
 const MAX_INLINE_BYTES = 15 * 1024 * 1024;
 const MAX_REASON_LENGTH = 4_000;
-const MAJORITY = { writeConcern: { w: 'majority' } } as const;
 
 /** JSON text, which keeps every field name and cannot be mistaken for an operator. */
 interface Content {
