@@ -8,6 +8,8 @@ export interface BareDriverSettings {
 	database: string;
 	collection: string;
 	operation: 'insert' | 'update' | 'replace';
+	/** Above 1 the commands are unordered. */
+	inFlight?: number;
 }
 
 const COMMAND_SIZE = 512;
@@ -24,7 +26,7 @@ function modelOf(
 		: { replaceOne: { filter, replacement: json, upsert: true } };
 }
 
-/** The baseline for writing: a pooled client, one command after another, and no conversion. */
+/** The baseline for writing: a pooled client, by default one command after another, and no conversion. */
 export class BareDriver implements INodeType {
 	description = describe('bareDriver');
 
@@ -36,10 +38,16 @@ export class BareDriver implements INodeType {
 		clients.set(settings.uri, client);
 		const collection = client.db(settings.database).collection(settings.collection);
 		const items = this.getInputData();
-		for (let start = 0; start < items.length; start += COMMAND_SIZE) {
-			const slice = items.slice(start, start + COMMAND_SIZE);
-			await collection.bulkWrite(slice.map(({ json }) => modelOf(settings.operation, json)));
-		}
+		const { operation, inFlight = 1 } = settings;
+		let start = 0;
+		const lane = async (): Promise<void> => {
+			while (start < items.length) {
+				const slice = items.slice(start, (start += COMMAND_SIZE));
+				const models = slice.map(({ json }) => modelOf(operation, json));
+				await collection.bulkWrite(models, { ordered: inFlight === 1 });
+			}
+		};
+		await Promise.all(Array.from({ length: inFlight }, lane));
 		return [items];
 	}
 }

@@ -67,7 +67,7 @@ export async function* drains(stage: Stage): AsyncGenerator<Row> {
 }
 
 export async function* latency(stage: Stage): AsyncGenerator<Row> {
-	const count = stage.scaled(200);
+	const count = stage.scaled(500);
 	const sources = [await makeBacklog(stage, 0, SMALL), await makeBacklog(stage, 0, SMALL)];
 	const triggers = [
 		ourTrigger(stage.local, sources[0]),

@@ -1,5 +1,6 @@
 import type { INodeParameters } from 'n8n-workflow';
 
+import { MAX_LANES } from '../../core/write/dispatch';
 import { bareDriver } from '../benchPackage';
 import { demand, interleave, type Row } from '../contest';
 import { GROUPS } from '../nodes/items';
@@ -18,15 +19,19 @@ import {
 
 const OVER_BUILT_IN = { insert: 3, update: 1.7, replace: 20 } as const;
 /** Short runs vary more, and are cheap to repeat. The built-in replace is not. */
-const EXTRA_ROUNDS = { insert: 8, update: 4, replace: 0 } as const;
+const EXTRA_ROUNDS = { insert: 18, update: 6, replace: 0 } as const;
 const DRIVER = 'the bare driver';
 const BUILT_IN = "n8n's MongoDB node";
 const unit = 'items/s';
 
 type Operation = keyof typeof OVER_BUILT_IN;
 
-const driver = ({ uri }: Route, operation: Operation): ReturnType<typeof bareDriver> =>
-	bareDriver({ uri, database: DATABASE, collection: TARGET, operation });
+const driver = (
+	{ uri }: Route,
+	operation: Operation,
+	inFlight = 1,
+): ReturnType<typeof bareDriver> =>
+	bareDriver({ uri, database: DATABASE, collection: TARGET, operation, inFlight });
 
 const keyed = (operation: Operation, options: INodeParameters = {}): INodeParameters => ({
 	operation,
@@ -48,6 +53,7 @@ export async function* bulkWrites(stage: Stage): AsyncGenerator<Row> {
 				load,
 				isKeyed,
 			),
+			overlapped: await timedWrite(stage, driver(local, operation, MAX_LANES), load, isKeyed),
 			builtIn: await timedWrite(stage, builtInNode(local, operation, TARGET), load, isKeyed),
 		});
 		const work = `10,000 ${operation}s`;
@@ -59,6 +65,13 @@ export async function* bulkWrites(stage: Stage): AsyncGenerator<Row> {
 			ours: rates.unordered,
 			theirs: rates.builtIn,
 			atLeast: OVER_BUILT_IN[operation],
+		};
+		yield {
+			work: `${work}, unordered, ${MAX_LANES} commands in flight`,
+			beside: `${DRIVER}, doing the same`,
+			unit,
+			ours: rates.unordered,
+			theirs: rates.overlapped,
 		};
 	}
 }
