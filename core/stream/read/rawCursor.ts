@@ -72,6 +72,12 @@ export class RawCursor {
 		return this.cursor.closed;
 	}
 
+	/** How long the server holds an empty reply from now on. The driver has no setter for it. */
+	set idleReplyMs(ms: number) {
+		(this.cursor as unknown as { cursorOptions: AggregateOptions }).cursorOptions.maxAwaitTimeMS =
+			ms;
+	}
+
 	async read(signal: AbortSignal): Promise<RawPage> {
 		const reading = this.cursor.tryNext();
 		this.reading = reading;

@@ -119,7 +119,11 @@ export async function* readChanges(
 					start = replyEnd;
 					if (isAfter(replyEnd, end)) end = replyEnd;
 				}
-				yield { events, end, isCaughtUp: isShortReply(documents, settings), serverSeconds: now?.t };
+				const isCaughtUp = isShortReply(documents, settings);
+				// A part of a batch may be waiting to hear whether more follows. Given so little time,
+				// a mongos would say no while a shard's answer is on its way.
+				cursor.idleReplyMs = isCaughtUp || server.facts.topology === 'sharded' ? idleReplyMs : 1;
+				yield { events, end, isCaughtUp, serverSeconds: now?.t };
 			} while (!cursor.isExhausted);
 		} catch (error) {
 			if (!splits || serverCodeOf(error) !== ServerCode.unknownStage)

@@ -18,6 +18,22 @@ test("in a backlog every partition's batches are full, not only the fullest one'
 	expect(900 / sizes.length).toBeGreaterThan(9.3);
 });
 
+test('the rest of a backlog that ends on a full reply does not wait for an idle one', async () => {
+	const host = await watch(mongo, { maxBatchSize: 700, comment: 'tail' }).start();
+	await host.stop();
+	await insertIds(mongo.db, numbers(1000));
+	await mongo.db.command({ profile: 2 });
+	await (await host.start()).received(1000);
+	const reads = await waitFor('two more reads', async () => {
+		const filter = { op: 'getmore', nreturned: 0, 'originatingCommand.comment': 'tail' };
+		const found = await mongo.db.collection('system.profile').find(filter).toArray();
+		return found.length >= 2 && found;
+	});
+	await mongo.db.command({ profile: 0 });
+	expect(reads.slice(0, 2).map(({ command }) => command.maxTimeMS)).toEqual([1, 1000]);
+	expect(host.batches.map(({ items }) => items.length)).toEqual([700, 300]);
+});
+
 test.each(['latest', 'copyExisting'])(
 	'what a round leaves over survives any crash, in order and under one identity (%s)',
 	async (startupMode) => {
