@@ -13,6 +13,18 @@ export type Envelope = Omit<Batch, 'items' | 'checkpoint'> & {
 
 const PROPERTY = 'mongoDbStreams';
 
+/** Packing spares n8n's work on each object and text, and passes over each character once more. */
+const CHARACTERS_PER_VALUE = 200;
+
+function gainAsText(value: unknown): number {
+	if (typeof value === 'string') return CHARACTERS_PER_VALUE - value.length;
+	if (typeof value !== 'object' || value === null) return 0;
+	return Object.values(value).reduce<number>(
+		(sum, inner) => sum + gainAsText(inner),
+		CHARACTERS_PER_VALUE,
+	);
+}
+
 /**
  * n8n stores an execution's input before it starts, and its serialiser takes several times as long
  * for many objects as for one text. In the same process, `execute()` gets the objects themselves.
@@ -20,8 +32,8 @@ const PROPERTY = 'mongoDbStreams';
 class Pack {
 	constructor(readonly items: Items) {}
 
-	toJSON(): string {
-		return JSON.stringify(this.items);
+	toJSON(): string | Items {
+		return gainAsText(this.items[0]) > 0 ? JSON.stringify(this.items) : this.items;
 	}
 }
 
@@ -42,6 +54,7 @@ export function unseal(input: INodeExecutionData[]): [Items, Envelope] | undefin
 	const envelope = input[0]?.[PROPERTY] as Envelope | undefined;
 	if (!envelope) return undefined;
 	if (!envelope.isPacked) return [input.map(({ json }) => json as Items[number]), envelope];
-	const pack = input[0].json.items as Pack | string;
-	return [typeof pack === 'string' ? (JSON.parse(pack) as Items) : pack.items, envelope];
+	const pack = input[0].json.items as Pack | ReturnType<Pack['toJSON']>;
+	if (typeof pack === 'string') return [JSON.parse(pack) as Items, envelope];
+	return [Array.isArray(pack) ? pack : pack.items, envelope];
 }
