@@ -1,4 +1,5 @@
 import { Decimal128, Long } from 'mongodb';
+import { isWritten } from '../../../core/write/outcome';
 import { stopError } from '../../../core/write/report';
 import { startMongo } from '../../support/mongo';
 import { range, useWriter, withQuery } from './writer';
@@ -241,4 +242,30 @@ test('cancelling stops between batches, and each item says what became of it', a
 	expect(statuses.join()).toBe('inserted,inserted,notTried,notTried,notTried,notTried');
 	expect(fault(2).error.code).toBe('CANCELLED');
 	expect(await storedIds()).toEqual([0, 1]);
+});
+
+test.each([
+	['insert', ['failed', 'inserted', 'failed', 'inserted']],
+	['replace', ['updated', 'inserted', 'updated', 'inserted']],
+	['update', ['updated', 'inserted', 'updated', 'inserted']],
+	['delete', ['deleted', 'unmatched', 'unmatched', 'failed']],
+])('a summary of %s counts true statuses, and holds no ids', async (operation, statuses) => {
+	await target().insertOne({ _id: 1 });
+	const items = [{ _id: 1, n: 1 }, { _id: 2, n: 1 }, { _id: 1, n: 2 }, { n: 1 }];
+	const report = await write(items, { operation, ordered: false, output: 'summary' });
+	expect(report.statuses).toEqual(statuses);
+	expect(report.outcomes.filter((outcome) => isWritten(outcome) && 'id' in outcome)).toEqual([]);
+});
+
+test('a path that BSON cannot hold fails its event alone', async () => {
+	await target().insertOne({ _id: 1, a: 1, b: 1 });
+	const events = ['a\0', 'b'].map((name) => ({
+		operationType: 'update',
+		documentKey: { _id: 1 },
+		updateDescription: { removedFields: [name] },
+	}));
+	const report = await write(events, { operation: 'applyChanges', ordered: false });
+	expect(report.statuses).toEqual(['failed', 'updated']);
+	expect(report.fault(0).error.message).toContain('a field name holds a zero byte');
+	expect(await stored()).toEqual([{ _id: 1, a: 1 }]);
 });
