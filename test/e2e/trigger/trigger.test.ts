@@ -56,6 +56,25 @@ test("unpublish and rename miss nothing, repeat nothing, and leave another node'
 	]);
 });
 
+test("a later node finds each item's own event, and the saved execution holds no packed copy", async () => {
+	const reverse = node('n8n-nodes-base.sort', 'Sort', {
+		sortFieldsUi: { sortField: [{ fieldName: '_id', order: 'descending' }] },
+	});
+	const lookBack = codeNode(
+		"return $input.all().map((_, index) => ({ json: { _id: $('Trigger').itemMatching(index).json._id } }));",
+	);
+	const workflow = await n8n.publish(chain(trigger(), reverse, lookBack));
+	await workflow.unpublish();
+	await insertIds(mongo.db, [1, 2, 3]);
+	await workflow.publish();
+	const [execution] = await workflow.endedExecutions(1);
+	expect([idsOf(execution), idsOf(execution, 'Code')]).toEqual([
+		[1, 2, 3],
+		[3, 2, 1],
+	]);
+	expect(JSON.stringify(execution)).not.toContain('isPacked');
+});
+
 test('static data alone, without the journal, still misses nothing', async () => {
 	const workflow = await n8n.publish(chain(trigger()));
 	const restartWithoutJournal = async (id) => {
