@@ -13,7 +13,8 @@ import { type Cells, cellsOf, lineOf, mergedRows, missesGoal, tableOf } from './
 import { Stage } from './stage';
 import { growth, idle, profiles, writeMemory } from './suites/footprint';
 import { nodeRed } from './suites/nodeRed';
-import { drains, latency, mirror, otherDrains, partitions } from './suites/streaming';
+import { partitions } from './suites/partitions';
+import { drains, latency, mirror, otherDrains } from './suites/streaming';
 import { bulkWrites, otherWrites, rollup, singleWrites } from './suites/writing';
 
 const SUITES: Record<string, (stage: Stage) => AsyncGenerator<Row>> = {

@@ -25,8 +25,7 @@ export interface StartRequest extends ItemShape {
 
 export interface Finish {
 	ms: number;
-	/** Live heap, after a collection: what the input takes, and the most that came on top. */
-	inputBytes: number;
+	/** Live heap, after a collection: the most that came on top of the input. */
 	extraBytes: number;
 }
 
@@ -75,7 +74,6 @@ function liveHeap(): number {
 }
 
 function start({ count, first = 0, tracksHeap, ...shape }: StartRequest): INodeExecutionData[] {
-	const before = tracksHeap ? liveHeap() : 0;
 	// Through JSON, as real items come: the generator's strings would be unflattened pieces.
 	const jsonOf = (n: number): IDataObject =>
 		JSON.parse(JSON.stringify(itemOf(n, shape))) as IDataObject;
@@ -94,7 +92,7 @@ function start({ count, first = 0, tracksHeap, ...shape }: StartRequest): INodeE
 	const startedAt = now();
 	finishRun = () => {
 		clearTimeout(sampler);
-		return { ms: now() - startedAt, inputBytes: withInput - before, extraBytes: peak - withInput };
+		return { ms: now() - startedAt, extraBytes: peak - withInput };
 	};
 	return items;
 }

@@ -1,13 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
+import type { INode } from 'n8n-workflow';
+
 import { chain } from '../../scripts/harness/n8n/workflowBuilder';
-import { probe } from '../benchPackage';
+import { bareDriver, probe } from '../benchPackage';
 import type { Row } from '../contest';
 import { drain, makeBacklog, ourTrigger } from '../drainRuns';
 import type { Tally } from '../nodes/Probe.node';
 import type { ProfileSummary } from '../nodes/profile';
-import type { Stage } from '../stage';
-import { demandItems, freshTarget, LARGE, ourWrite, SMALL, writerOf } from '../writeRuns';
+import { DATABASE, type Stage } from '../stage';
+import { demandItems, freshTarget, LARGE, ourWrite, SMALL, TARGET, writerOf } from '../writeRuns';
 import { ROLLUP_PARAMETERS } from './writing';
 
 const MB = 1e6;
@@ -46,23 +48,25 @@ export async function* growth(stage: Stage): AsyncGenerator<Row> {
 
 export async function* writeMemory(stage: Stage): AsyncGenerator<Row> {
 	const count = stage.scaled(100_000);
-	const write = await writerOf(
-		stage,
-		ourWrite(stage.local, {
-			operation: 'replace',
-			idFieldList: 'sku',
-			options: { output: 'summary' },
-		}),
-	);
-	const target = await freshTarget(stage);
-	const { inputBytes, extraBytes } = await write({ count, bytes: SMALL, tracksHeap: true });
-	await demandItems(target, count);
+	const { local } = stage;
+	const extraMb = async (contestant: INode): Promise<number> => {
+		const write = await writerOf(stage, contestant);
+		const target = await freshTarget(stage);
+		const { extraBytes } = await write({ count, bytes: SMALL, tracksHeap: true });
+		await demandItems(target, count);
+		return extraBytes / MB;
+	};
+	const operation = 'replace';
 	yield {
 		work: 'Heap on top of the input, 100,000 replaces',
-		beside: 'the input',
+		beside: 'the bare driver',
 		unit: 'MB',
-		ours: extraBytes / MB,
-		theirs: inputBytes / MB,
+		ours: await extraMb(
+			ourWrite(local, { operation, idFieldList: 'sku', options: { output: 'summary' } }),
+		),
+		theirs: await extraMb(
+			bareDriver({ uri: local.uri, database: DATABASE, collection: TARGET, operation }),
+		),
 	};
 }
 

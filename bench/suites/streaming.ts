@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 import type { INode } from 'n8n-workflow';
 
+import { MAX_BATCH_BYTES } from '../../core/stream/deliver/cutBatch';
 import { chain } from '../../scripts/harness/n8n/workflowBuilder';
 import { probe } from '../benchPackage';
 import { interleave, quantile, type Row } from '../contest';
@@ -9,7 +10,6 @@ import {
 	type Backlog,
 	baselineTrigger,
 	drain,
-	type DrainOptions,
 	eventsPerSecond,
 	makeBacklog,
 	ourTrigger,
@@ -23,10 +23,8 @@ const unit = 'events/s';
 /** Lets one event's execution end before the next event is timed. */
 const SETTLE_MS = 150;
 
-const rateOf =
-	(stage: Stage, backlog: Backlog, nodes: INode[], options?: DrainOptions) =>
-	async (): Promise<number> =>
-		eventsPerSecond(await drain(stage, backlog, nodes, options));
+const rateOf = (stage: Stage, backlog: Backlog, nodes: INode[]) => async (): Promise<number> =>
+	eventsPerSecond(await drain(stage, backlog, nodes));
 
 export async function* drains(stage: Stage): AsyncGenerator<Row> {
 	const { local } = stage;
@@ -132,29 +130,6 @@ export async function* mirror(stage: Stage): AsyncGenerator<Row> {
 	};
 }
 
-export async function* partitions(stage: Stage): AsyncGenerator<Row> {
-	const split = async (maxPartitionCount: number): Promise<() => Promise<number>> => {
-		const backlog = await makeBacklog(stage, stage.scaled(2500) * maxPartitionCount, SMALL);
-		return rateOf(
-			stage,
-			backlog,
-			[ourTrigger(stage.local, backlog, { maxPartitionCount, maxBatchSize: 100 })],
-			{ waitMs: 200 },
-		);
-	};
-	const rates = await interleave(stage.options.rounds, {
-		ours: await split(4),
-		theirs: await split(1),
-	});
-	yield {
-		work: '4 partitions of 100, each waiting 200 ms',
-		beside: '1 partition',
-		unit,
-		...rates,
-		atLeast: 3,
-	};
-}
-
 export async function* otherDrains(stage: Stage): AsyncGenerator<Row> {
 	const { local, hosted } = stage;
 	const small = await makeBacklog(stage, stage.scaled(20_000), SMALL);
@@ -169,6 +144,9 @@ export async function* otherDrains(stage: Stage): AsyncGenerator<Row> {
 		plainHosted: rateOf(stage, small, [baselineTrigger(hosted, small, 1000)]),
 		large: rateOf(stage, large, [ourTrigger(local, large)]),
 		plainLarge: rateOf(stage, large, [baselineTrigger(local, large, 1000)]),
+		plainAlike: rateOf(stage, large, [
+			baselineTrigger(local, large, Math.floor(MAX_BATCH_BYTES / LARGE)),
+		]),
 	});
 	const row = (work: string, ours: number, theirs: number): Row => ({
 		work,
@@ -181,4 +159,5 @@ export async function* otherDrains(stage: Stage): AsyncGenerator<Row> {
 	yield row('20,000 events, explicit schema', rates.schema, rates.plain);
 	yield row(`20,000 events, ${HOSTED_DELAY_MS} ms away`, rates.hosted, rates.plainHosted);
 	yield row('4,000 events of 20 KB', rates.large, rates.plainLarge);
+	yield row('4,000 events of 20 KB, both at 8 MB an execution', rates.large, rates.plainAlike);
 }
