@@ -45,14 +45,20 @@ export function stringAt(bytes: Buffer, start: number): string {
 	return bytes.toString('utf8', first, first + length);
 }
 
+const lastId = { bytes: new Uint8Array(12), hex: '0'.repeat(24) };
+
+/** An event names its document two or three times, so the last text is kept. */
 export function objectIdHexAt(bytes: Buffer, start: number): string {
+	let left = 12;
+	while (left > 0 && bytes[start + left - 1] === lastId.bytes[left - 1]) left--;
+	if (left === 0) return lastId.hex;
 	const codes = codeLists[24];
 	for (let index = 0; index < 12; index++) {
-		const byte = bytes[start + index];
+		const byte = (lastId.bytes[index] = bytes[start + index]);
 		codes[2 * index] = HEX_DIGITS[byte >> 4];
 		codes[2 * index + 1] = HEX_DIGITS[byte & 15];
 	}
-	return String.fromCharCode(...codes);
+	return (lastId.hex = String.fromCharCode(...codes));
 }
 
 /** Exact only if the result is a safe integer; otherwise use `int64TextAt`. */

@@ -183,3 +183,12 @@ describe('properties', () => {
 		);
 	});
 });
+
+test('ids that differ in any one byte from the id before them are told apart', () => {
+	const zero = '00'.repeat(12);
+	const ids = Array.from({ length: 12 }, (_, at) => `${'00'.repeat(at)}01`.padEnd(24, '0')).flatMap(
+		(hex) => [zero, hex, hex],
+	);
+	const bytes = bytesOf({ ids: ids.map((hex) => new BSON.ObjectId(hex)) });
+	expect(bsonToJson(bytes, false)).toEqual({ ids });
+});
