@@ -1,4 +1,4 @@
-import { type IExecuteFunctions, NodeConnectionTypes } from 'n8n-workflow';
+import { type IExecuteFunctions, type INode, NodeConnectionTypes } from 'n8n-workflow';
 
 import type { CheckpointStore } from '../../core/checkpoint/store';
 import type { CommitHost, ExecutionNotes } from '../../core/commit/commitHost';
@@ -41,8 +41,11 @@ function staticStore(context: IExecuteFunctions, key: string): CheckpointStore {
 	};
 }
 
-export function commitHost(context: IExecuteFunctions, databaseVaries: boolean): CommitHost {
-	const node = context.getNode();
+export function commitHost(
+	context: IExecuteFunctions,
+	node: INode,
+	databaseVaries: boolean,
+): CommitHost {
 	const ancestors = (): ReturnType<IExecuteFunctions['getParentNodes']> =>
 		context.getParentNodes(node.name);
 	const mode = context.getMode();

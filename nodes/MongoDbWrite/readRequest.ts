@@ -80,7 +80,8 @@ export async function readRequest(context: IExecuteFunctions): Promise<WriteRequ
 	const items = context.getInputData();
 	const connection = await readConnection(context);
 	// n8n copies the whole node for each call.
-	const { parameters } = context.getNode();
+	const node = context.getNode();
+	const { parameters } = node;
 	const isJsonMode = parameters.dataMode === 'json';
 	return {
 		connection,
@@ -91,7 +92,7 @@ export async function readRequest(context: IExecuteFunctions): Promise<WriteRequ
 				: items[index].json,
 		settingsAt: settingsReader(context, parameters, createSettingsResolver(connection)),
 		origin: readTriggerOrigin(context),
-		host: commitHost(context, holdsExpression(parameters.database)),
+		host: commitHost(context, node, holdsExpression(parameters.database)),
 		signal: context.getExecutionCancelSignal(),
 		runIndex: () => context.getWorkflowDataProxy(0).$thisRunIndex as number,
 		continuesOnFailure: context.continueOnFail(),
