@@ -14,12 +14,12 @@ import { Stage } from './stage';
 import { growth, idle, profiles, writeMemory } from './suites/footprint';
 import { nodeRed } from './suites/nodeRed';
 import { partitions } from './suites/partitions';
-import { drains, latency, mirror, otherDrains } from './suites/streaming';
+import { copy, drains, latency, mirror, otherDrains } from './suites/streaming';
 import { bulkWrites, otherWrites, rollup, singleWrites } from './suites/writing';
 
 const SUITES: Record<string, (stage: Stage) => AsyncGenerator<Row>> = {
 	...{ bulkWrites, singleWrites, rollup, otherWrites },
-	...{ drains, latency, mirror, partitions, otherDrains },
+	...{ drains, copy, latency, mirror, partitions, otherDrains },
 	...{ nodeRed, profiles, writeMemory, idle, growth },
 };
 

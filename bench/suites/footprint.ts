@@ -25,7 +25,10 @@ export async function* growth(stage: Stage): AsyncGenerator<Row> {
 			settings: { saveDataSuccessExecution: 'none' },
 		});
 	};
-	const [small, large] = [await inFreshN8n(100_000), await inFreshN8n(1_000_000)];
+	// The short run goes before and after the long one, so that drift hits both alike.
+	const before = await inFreshN8n(100_000);
+	const large = await inFreshN8n(1_000_000);
+	const after = await inFreshN8n(100_000);
 	const seconds = ({ firstAt, lastAt }: Tally): number => (lastAt - firstAt) / 1000;
 	const beside = '100,000 events';
 	yield {
@@ -33,7 +36,7 @@ export async function* growth(stage: Stage): AsyncGenerator<Row> {
 		beside,
 		unit: 'MB',
 		ours: large.peakRss / MB,
-		theirs: small.peakRss / MB,
+		theirs: (before.peakRss + after.peakRss) / 2 / MB,
 		atMost: 1.2,
 	};
 	yield {
@@ -41,7 +44,7 @@ export async function* growth(stage: Stage): AsyncGenerator<Row> {
 		beside,
 		unit: 's',
 		ours: seconds(large),
-		theirs: seconds(small),
+		theirs: (seconds(before) + seconds(after)) / 2,
 		atMost: 11,
 	};
 }

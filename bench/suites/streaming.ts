@@ -34,9 +34,6 @@ export async function* drains(stage: Stage): AsyncGenerator<Row> {
 		theirs1000: rateOf(stage, backlog, [baselineTrigger(local, backlog, 1000)]),
 		ours5000: rateOf(stage, backlog, [ourTrigger(local, backlog, { maxBatchSize: 5000 })]),
 		theirs5000: rateOf(stage, backlog, [baselineTrigger(local, backlog, 5000)]),
-		copy: rateOf(stage, backlog, [
-			ourTrigger(local, backlog, { startupMode: 'copyExisting', startAtOperationTime: '' }),
-		]),
 	});
 	yield {
 		work: '100,000 events, 1,000 an execution',
@@ -54,12 +51,22 @@ export async function* drains(stage: Stage): AsyncGenerator<Row> {
 		theirs: rates.theirs5000,
 		atLeast: 1.25,
 	};
+}
+
+/** The two differ little, so they get more rounds than the drains. */
+export async function* copy(stage: Stage): AsyncGenerator<Row> {
+	const { local } = stage;
+	const backlog = await makeBacklog(stage, stage.scaled(100_000), SMALL);
+	const copying = { startupMode: 'copyExisting', startAtOperationTime: '' };
+	const rates = await interleave(stage.options.rounds + 4, {
+		ours: rateOf(stage, backlog, [ourTrigger(local, backlog, copying)]),
+		theirs: rateOf(stage, backlog, [ourTrigger(local, backlog)]),
+	});
 	yield {
 		work: 'Copy of 100,000 documents',
 		beside: 'draining as many events',
 		unit,
-		ours: rates.copy,
-		theirs: rates.ours1000,
+		...rates,
 		atLeast: 1,
 	};
 }

@@ -77,7 +77,7 @@ export async function* bulkWrites(stage: Stage): AsyncGenerator<Row> {
 }
 
 export async function* singleWrites(stage: Stage): AsyncGenerator<Row> {
-	const count = stage.scaled(100);
+	const count = stage.scaled(300);
 	const target = await freshTarget(stage);
 	let first = 0;
 	const timed = async (
