@@ -160,7 +160,11 @@ describe.each(['collection', 'directory', 'staticData'])('the store %s', (store)
 		const files = readdirSync(folder).map((name) => join(folder, name));
 		await commits.updateOne({ batchId: 'a' }, { $set: { [field]: value } });
 		for (const [key, text] of memory) memory.set(key, spoil(text));
-		for (const file of files) writeFileSync(file, spoil(readFileSync(file, 'utf8')));
+		for (const file of files) {
+			const content = readFileSync(file, 'utf8');
+			const last = content.lastIndexOf('\x1e') + 1;
+			writeFileSync(file, `${content.slice(0, last)}${spoil(content.slice(last))}\n`);
+		}
 		const everything = async () => [
 			await commits.find().toArray(),
 			[...memory],
