@@ -9,6 +9,9 @@ export interface Row {
 	atMost?: number;
 }
 
+/** What a row stands beside when its goal is a fixed figure. */
+export const LIMIT = 'the limit';
+
 export function quantile(values: number[], fraction: number): number {
 	return values.toSorted((a, b) => a - b)[Math.max(0, Math.ceil(values.length * fraction) - 1)];
 }

@@ -21,7 +21,7 @@ export async function makeBacklog(stage: Stage, count: number, bytes: number): P
 	const collection = `source${++backlogs}`;
 	const { operationTime } = await stage.db.command({ create: collection });
 	const { t, i } = operationTime as Backlog['startAt'];
-	const step = Math.floor(INSERT_BYTES / bytes);
+	const step = Math.max(1, Math.floor(INSERT_BYTES / bytes));
 	for (let first = 0; first < count; first += step) {
 		const length = Math.min(step, count - first);
 		const documents = Array.from({ length }, (_, index) =>

@@ -11,7 +11,8 @@ import { chartOf } from './chart';
 import type { Row } from './contest';
 import { type Cells, cellsOf, lineOf, mergedRows, missesGoal, tableOf } from './report';
 import { Stage } from './stage';
-import { growth, idle, profiles, writeMemory } from './suites/footprint';
+import { hugeItems, profiles } from './suites/eventLoop';
+import { growth, idle, writeMemory } from './suites/footprint';
 import { nodeRed } from './suites/nodeRed';
 import { partitions } from './suites/partitions';
 import { copy, drains, latency, mirror, otherDrains } from './suites/streaming';
@@ -20,7 +21,7 @@ import { bulkWrites, otherWrites, rollup, singleWrites } from './suites/writing'
 const SUITES: Record<string, (stage: Stage) => AsyncGenerator<Row>> = {
 	...{ bulkWrites, singleWrites, rollup, otherWrites },
 	...{ drains, copy, latency, mirror, partitions, otherDrains },
-	...{ nodeRed, profiles, writeMemory, idle, growth },
+	...{ nodeRed, profiles, hugeItems, writeMemory, idle, growth },
 };
 
 const USAGE = `Usage: npm run bench -- [--only a,b] [--rounds 3] [--scale 1] [--verbose] [--docs]

@@ -4,18 +4,15 @@ import type { INode } from 'n8n-workflow';
 
 import { chain } from '../../scripts/harness/n8n/workflowBuilder';
 import { bareDriver, probe } from '../benchPackage';
-import type { Row } from '../contest';
+import { LIMIT, type Row } from '../contest';
 import { drain, makeBacklog, ourTrigger } from '../drainRuns';
 import type { Tally } from '../nodes/Probe.node';
-import type { ProfileSummary } from '../nodes/profile';
 import { DATABASE, type Stage } from '../stage';
-import { demandItems, freshTarget, LARGE, ourWrite, SMALL, TARGET, writerOf } from '../writeRuns';
-import { ROLLUP_PARAMETERS } from './writing';
+import { demandItems, freshTarget, ourWrite, SMALL, TARGET, writerOf } from '../writeRuns';
 
 const MB = 1e6;
 const IDLE_TRIGGERS = 10;
 const IDLE_MS = 20_000;
-const LIMIT = 'the limit';
 
 export async function* growth(stage: Stage): AsyncGenerator<Row> {
 	const inFreshN8n = async (count: number): Promise<Tally> => {
@@ -89,54 +86,4 @@ export async function* idle(stage: Stage): AsyncGenerator<Row> {
 	const ours = (await percentOfCore()) / IDLE_TRIGGERS;
 	await Promise.all(workflows.map((workflow) => workflow.unpublish()));
 	yield { work: 'An idle trigger', beside: LIMIT, unit: '% of a core', ours, theirs: 1, atMost: 1 };
-}
-
-/** Prints where n8n's thread spends its time, and finds the package's longest hold on it. */
-export async function* profiles(stage: Stage): AsyncGenerator<Row> {
-	const { local } = stage;
-	const count = stage.scaled(100_000);
-	const small = await makeBacklog(stage, count, SMALL);
-	const large = await makeBacklog(stage, stage.scaled(2000), LARGE);
-	const writing = async (
-		parameters: Parameters<typeof ourWrite>[1],
-		bytes = SMALL,
-	): Promise<() => Promise<unknown>> => {
-		const write = await writerOf(stage, ourWrite(local, parameters));
-		return () => write({ count: Math.ceil((count * SMALL) / bytes), bytes });
-	};
-	const loads: Record<string, () => Promise<unknown>> = {
-		'inserts, unordered': await writing({ operation: 'insert', options: { ordered: false } }),
-		replaces: await writing({ operation: 'replace', idFieldList: 'sku' }),
-		'inserts of 20 KB': await writing({ operation: 'insert' }, LARGE),
-		rollup: await writing({ ...ROLLUP_PARAMETERS, collection: 'profiled' }),
-		'events, 5,000 an execution': () =>
-			drain(stage, small, [ourTrigger(local, small, { maxBatchSize: 5000 })]),
-		'events of 20 KB': () =>
-			drain(stage, large, [ourTrigger(local, large, { schemaMode: 'infer' })]),
-	};
-	let longest = 0;
-	for (const [name, load] of Object.entries(loads)) {
-		await freshTarget(stage);
-		await stage.tell({ name: 'startProfile' });
-		await load();
-		const { shares, longestBlockMs, hottest } = await stage.tell<ProfileSummary>({
-			name: 'stopProfile',
-		});
-		const parts = Object.entries(shares)
-			.sort((a, b) => b[1] - a[1])
-			.map(([owner, ms]) => `${owner} ${ms.toFixed(0)}`);
-		console.log(
-			`  ${name}, in ms: ${parts.join(', ')}; longest block ${longestBlockMs.toFixed(0)}`,
-		);
-		if (stage.options.isVerbose) console.log(hottest.map((line) => `      ${line}`).join('\n'));
-		longest = Math.max(longest, longestBlockMs);
-	}
-	yield {
-		work: 'Longest hold on the event loop',
-		beside: LIMIT,
-		unit: 'ms',
-		ours: longest,
-		theirs: 100,
-		atMost: 1,
-	};
 }

@@ -4,6 +4,7 @@ import { DirectoryStore } from '../checkpoint/directoryStore';
 import { explainError } from '../connection/explainError';
 import { checkDatabaseName } from '../connection/namespace';
 import { StreamsError } from '../errors';
+import { inSlices } from '../steps';
 import { collectionFacts, type Namespace, namespaceText } from '../write/collectionFacts';
 import { writeConcernFor } from '../write/command';
 import type { WriteContext } from '../write/request';
@@ -130,7 +131,9 @@ export async function openCheckpoint(
 
 	const delivery: Delivery = {
 		input,
-		fingerprints: await takeFingerprints(context.itemCount, (index) => context.itemAt(index)),
+		fingerprints: await inSlices(
+			takeFingerprints(context.itemCount, (index) => context.itemAt(index)),
+		),
 		mayRunAgain: host.mayRunAgain ?? false,
 		continuesOnFailure: context.continuesOnFailure ?? false,
 	};

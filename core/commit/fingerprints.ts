@@ -1,6 +1,8 @@
 import { hash } from 'node:crypto';
 
-import { Pacer } from '../pacer';
+import type { Steps } from '../steps';
+import { jsonText } from '../values/jsonText';
+import { readItem } from '../write/documentParameter';
 
 /** 52 bits, which a double holds exactly. */
 const HEX_DIGITS = 13;
@@ -19,20 +21,20 @@ function textOf(item: unknown): string {
 }
 
 /** One number for each item's content. */
-export async function takeFingerprints(
+export function* takeFingerprints(
 	count: number,
 	itemAt: (index: number) => unknown,
-): Promise<Float64Array> {
+): Steps<Float64Array> {
 	const prints = new Float64Array(count);
-	const pacer = new Pacer();
 	for (let index = 0; index < count; index++) {
 		try {
-			prints[index] = parseInt(hash('sha256', textOf(itemAt(index))).slice(0, HEX_DIGITS), 16);
+			const text = yield* jsonText(yield* readItem(itemAt(index)), textOf);
+			prints[index] = parseInt(hash('sha256', text).slice(0, HEX_DIGITS), 16);
 		} catch {
 			// The writer meets the same fault and fails the item with its reason.
 			prints[index] = UNREADABLE;
 		}
-		if (pacer.isDue()) await pacer.pause();
+		yield;
 	}
 	return prints;
 }

@@ -6,7 +6,7 @@ import { ItemRefusedInTransaction, writePrepared } from '../write/dispatch';
 import { keyText } from '../write/documentKey';
 import { isFault, type ItemOutcome } from '../write/outcome';
 import { Pacer } from '../pacer';
-import { createPreparer, type PreparedItem, type PreparedWrite } from '../write/prepare';
+import { type PreparedItem, type PreparedWrite, Preparer } from '../write/prepare';
 import type { WriteContext } from '../write/request';
 import { ChunkLimit } from './chunkLimit';
 import type { Chunk, ChunkWriter } from './commitChunks';
@@ -22,7 +22,7 @@ const keyOf = (write: PreparedWrite): string =>
 /** Insert, replace, update, delete and applyChanges, one chunk at a time. */
 export class ItemWriter implements ChunkWriter {
 	readonly isOrdered: boolean;
-	private readonly prepare: ReturnType<typeof createPreparer>;
+	private readonly preparer: Preparer;
 	private readonly limit = new ChunkLimit(MAX_CHUNK_ITEMS);
 	/** Items that aborted a transaction. The rerun leaves them out. */
 	private readonly refused = new Map<number, ItemOutcome>();
@@ -34,7 +34,7 @@ export class ItemWriter implements ChunkWriter {
 		private readonly isAllOrNothing: boolean,
 	) {
 		this.isOrdered = context.settings.ordered;
-		this.prepare = createPreparer(context);
+		this.preparer = new Preparer(context);
 	}
 
 	async write(pending: readonly number[], session?: ClientSession): Promise<Chunk> {
@@ -85,7 +85,10 @@ export class ItemWriter implements ChunkWriter {
 		const outcome = this.refused.get(index);
 		if (outcome) return { index, outcome };
 		const earlier = this.context.earlierOutcomes?.[index];
-		return this.prepare(index, earlier && isFault(earlier) ? earlier.generatedId : undefined);
+		return this.preparer.prepare(
+			index,
+			earlier && isFault(earlier) ? earlier.generatedId : undefined,
+		);
 	}
 
 	/**
@@ -100,7 +103,7 @@ export class ItemWriter implements ChunkWriter {
 		const pacer = new Pacer();
 		for (let index = pending[0]; index < itemCount; index++) {
 			if (isPending.has(index)) continue;
-			const item = await this.prepare(index);
+			const item = await this.preparer.prepare(index);
 			if ('statement' in item && item.statement.kind !== 'insert') {
 				const indexes = ahead.get(keyOf(item)) ?? [];
 				indexes.push(index);

@@ -8,6 +8,7 @@ import { StreamsError } from '../errors';
 import type { Namespace } from '../write/collectionFacts';
 import type { FaultOutcome } from '../write/outcome';
 import { Pacer } from '../pacer';
+import { inSlices } from '../steps';
 import type { WriteContext } from '../write/request';
 import { checkRunWideSettings, type WriteSettings } from '../write/writeSettings';
 import { derivedCollectionName, type RollupPlan } from './plan';
@@ -84,10 +85,7 @@ export async function groupInput(context: WriteContext, plan: RollupPlan): Promi
 		return lane;
 	}
 
-	function groupItem(index: number): GroupedItem {
-		const settings = context.settingsAt(index);
-		const { reader, target, groups } = lanes.get(settings) ?? laneFor(settings);
-		const row = reader.read(context.itemAt(index));
+	function groupRow(row: Row, { target, groups }: Lane): GroupedItem {
 		const { id, bucket } = row;
 		const key = bucket === undefined ? id : `${bucket} ${id}`;
 		let group = groups.get(key);
@@ -102,7 +100,10 @@ export async function groupInput(context: WriteContext, plan: RollupPlan): Promi
 	const pacer = new Pacer();
 	for (let index = 0; index < context.itemCount; index++) {
 		try {
-			items.push(groupItem(index));
+			const settings = context.settingsAt(index);
+			const lane = lanes.get(settings) ?? laneFor(settings);
+			const row = inSlices(lane.reader.read(context.itemAt(index)));
+			items.push(groupRow(row instanceof Promise ? await row : row, lane));
 		} catch (error) {
 			items.push({ status: 'failed', error: explainError(error, context.connection.secrets) });
 		}

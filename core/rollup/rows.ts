@@ -1,12 +1,18 @@
 import type { Document } from 'mongodb';
 
 import { StreamsError } from '../errors';
+import type { Steps } from '../steps';
 import { isDocument } from '../values/documents';
 import { dateOf } from '../values/readDate';
 import { Converter } from '../values/converter';
-import { createDocumentConverter, DEFAULT_VALUE_OPTIONS } from '../values/toBson';
+import {
+	createDocumentConverter,
+	DEFAULT_VALUE_OPTIONS,
+	type DocumentConverter,
+} from '../values/toBson';
 import { explainFault, ValueFault, within } from '../values/valueFault';
 import type { ValueOptions } from '../values/valueOptions';
+import { readItem } from '../write/documentParameter';
 import { valueAtPath, valueUnderHeading } from './fieldPath';
 import { idPart } from './groupId';
 import { OPERATORS } from './operators';
@@ -28,7 +34,7 @@ const isEmpty = (value: unknown): boolean =>
 	value === null || (typeof value === 'string' && value.trim() === '');
 
 export class RowReader {
-	private readonly convertItem?: (json: unknown) => unknown;
+	private readonly convertItem?: DocumentConverter;
 	private readonly converter = new Converter(DEFAULT_VALUE_OPTIONS);
 	private readonly bucketOf?: (time: number) => number;
 	/** For each metric, the first one that reads the same field in the same way. */
@@ -55,9 +61,13 @@ export class RowReader {
 	}
 
 	/** Throws a `StreamsError` that names the field. */
-	read(json: unknown): Row {
+	*read(given: unknown): Steps<Row> {
+		const json = yield* readItem(given);
+		return this.rowOf(this.convertItem ? yield* this.convertItem(json) : json);
+	}
+
+	private rowOf(item: unknown): Row {
 		const { plan } = this;
-		const item = this.convertItem ? this.convertItem(json) : json;
 		if (!isDocument(item)) {
 			throw new StreamsError(
 				'INVALID_VALUE',
@@ -103,7 +113,7 @@ export class RowReader {
 		if (value === undefined) value = valueUnderHeading(item, path);
 		if (value === undefined) return null;
 		if (this.unseenPaths.size > 0) this.unseenPaths.delete(path);
-		return this.convertItem ? value : this.converter.convert(value);
+		return this.convertItem ? value : this.converter.convertAtOnce(value);
 	}
 
 	private timeOf(value: unknown): number {

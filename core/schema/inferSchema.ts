@@ -1,8 +1,16 @@
 import { StreamsError } from '../errors';
 import { Pacer } from '../pacer';
+import { endsStep, inSlices, type Steps } from '../steps';
 import { fieldNameAt } from '../values/fieldNames';
 import { MAX_TEXT_LENGTH } from '../values/limits';
-import { asBuffer, documentEnd, ElementType, valueEnd } from '../values/rawDocument';
+import {
+	asBuffer,
+	documentEnd,
+	ElementType,
+	isNested,
+	skipName,
+	valueEnd,
+} from '../values/rawDocument';
 import { int64At } from '../values/rawScalars';
 import { formatSchema } from './formatSchema';
 import { applyHints } from './hints';
@@ -43,21 +51,28 @@ class Sightings {
 		return field;
 	}
 
-	see(bytes: Buffer, type: number, start: number): void {
+	private seeScalar(bytes: Buffer, type: number, start: number): void {
 		if (type === ElementType.null || type === ElementType.undefined) return;
 		this.types.add(type);
 		if (type === ElementType.int64) {
 			this.hasLargeInteger ||= !Number.isSafeInteger(int64At(bytes, start));
 		}
-		if (type !== ElementType.document && type !== ElementType.array) return;
-		const last = documentEnd(bytes, start);
-		for (let at = start + 4; at < last;) {
-			const name = fieldNameAt(bytes, at + 1);
+	}
+
+	*seeNested(bytes: Buffer, ownType: number, offset: number): Steps<void> {
+		this.types.add(ownType);
+		const last = documentEnd(bytes, offset);
+		for (let at = offset + 4; at < last;) {
 			const place =
-				type === ElementType.array ? (this.elements ??= new Sightings()) : this.field(name.text);
-			const valueStart = at + name.byteLength + 2;
-			const end = valueEnd(bytes, bytes[at], valueStart, last);
-			place.see(bytes, bytes[at], valueStart);
+				ownType === ElementType.array
+					? (this.elements ??= new Sightings())
+					: this.field(fieldNameAt(bytes, at + 1).text);
+			const type = bytes[at];
+			const start = skipName(bytes, at + 1);
+			const end = valueEnd(bytes, type, start, last);
+			if (isNested(type)) yield* place.seeNested(bytes, type, start);
+			else place.seeScalar(bytes, type, start);
+			if (endsStep(at, end)) yield;
 			at = end;
 		}
 	}
@@ -120,7 +135,7 @@ export async function inferSchema(
 	const seen = new Sightings();
 	const pacer = new Pacer();
 	for (const sample of samples) {
-		seen.see(asBuffer(sample), ElementType.document, 0);
+		await inSlices(seen.seeNested(asBuffer(sample), ElementType.document, 0));
 		if (pacer.isDue()) await pacer.pause();
 	}
 	const sampled = structOf(seen, outputExtendedJson, 0);

@@ -22,9 +22,9 @@ import {
 } from '../values/rawScalars';
 import { objectIdOf } from '../values/wrappers';
 import type { DecimalType, ScalarKind, ScalarType } from './schema';
-import { valueText } from './valueText';
+import { scalarText } from './valueText';
 
-/** Reads a value that is not null. Gives undefined if it does not fit. */
+/** Reads a value that is not null, at once. Gives undefined if it does not fit. */
 export type Reader = (bytes: Buffer, type: number, start: number) => JsonValue | undefined;
 
 const DAY_MS = 86_400_000;
@@ -118,7 +118,7 @@ function unless(ownType: number, extended: boolean, convert: Reader = () => unde
 const READERS: Record<ScalarKind, (extended: boolean) => Reader> = {
 	string: (extended) =>
 		unless(ElementType.string, extended, (bytes, type, start) =>
-			valueText(bytes, type, start, extended),
+			scalarText(bytes, type, start, extended),
 		),
 	boolean: (extended) => unless(ElementType.boolean, extended),
 	tinyint: () => smallInteger(8),

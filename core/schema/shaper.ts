@@ -1,22 +1,24 @@
 import { StreamsError } from '../errors';
-import { setField } from '../values/documents';
-import { fieldNameAt } from '../values/fieldNames';
-import { bsonToJson, markDocument, valueAt } from '../values/fromBson';
+import type { Steps } from '../steps';
+import { documentAt, nestedAt, valueAt } from '../values/fromBson';
 import type { JsonObject, JsonValue } from '../values/json';
-import {
-	asBuffer,
-	documentEnd,
-	ElementType,
-	elementsOf,
-	skipName,
-	valueEnd,
-} from '../values/rawDocument';
+import { jsonText } from '../values/jsonText';
+import { asBuffer, ElementType, isNested } from '../values/rawDocument';
 import { explainFault, quote, show, ValueFault, within } from '../values/valueFault';
 import { isReservedName, LITERAL_DOCUMENT } from '../values/wrapperNames';
 import { formatType } from './formatSchema';
-import { type Reader, scalarReader } from './scalarReaders';
+import {
+	type NestedReader,
+	type PlaceReader,
+	readFields,
+	type Reading,
+	readList,
+	readMap,
+} from './nestedReaders';
+import { scalarReader } from './scalarReaders';
 import type { DataType, Field, Schema, StructType } from './schema';
 import type { SchemaOptions } from './schemaOptions';
+import { nestedText } from './valueText';
 
 export interface ShaperOptions extends Pick<
 	SchemaOptions,
@@ -26,122 +28,92 @@ export interface ShaperOptions extends Pick<
 }
 
 /** Gives undefined for a document that is dropped. */
-export type Shaper = (bytes: Uint8Array, offset?: number) => JsonObject | undefined;
-
-/** A reader that also takes null, and deals with a value that does not fit. */
-type FullReader = (bytes: Buffer, type: number, start: number) => JsonValue;
+export type Shaper = (bytes: Uint8Array, offset?: number) => Steps<JsonObject | undefined>;
 
 const REMEDY = "Change the schema or its hint, or the option 'On Schema Mismatch'.";
 
 /** Turns a schema into nested functions once, so that a document costs one pass over its bytes. */
 class ReaderCompiler {
-	/** Whether a value did not fit since this was last cleared. */
-	hasMismatch = false;
-
 	constructor(
 		private readonly extended: boolean,
 		private readonly parseMode: ShaperOptions['parseMode'],
 	) {}
 
-	struct({ fields }: StructType): (bytes: Buffer, offset: number) => JsonObject {
+	struct({ fields }: StructType): (reading: Reading, offset: number) => Steps<JsonObject> {
 		const readers = new Map(fields.map(({ name, type }) => [name, this.reader(type)]));
+		const readerOf = (name: string): PlaceReader | undefined => readers.get(name);
 		const blank: JsonObject = Object.fromEntries(fields.map(({ name }) => [name, null]));
 		const required = fields.filter((field) => !field.nullable && this.parseMode !== 'PERMISSIVE');
 		const looksWrapped = this.extended && fields.some(({ name }) => isReservedName(name));
-		return (bytes, offset) => {
-			// A spread makes every field an own one, so even `__proto__` is safe to assign.
+		const missing = this.missing.bind(this);
+		return function* (reading, offset) {
 			const json = { ...blank };
-			const last = documentEnd(bytes, offset);
-			for (let at = offset + 4; at < last;) {
-				const type = bytes[at];
-				const name = fieldNameAt(bytes, at + 1);
-				const start = at + name.byteLength + 2;
-				at = valueEnd(bytes, type, start, last);
-				const read = readers.get(name.text);
-				if (read) json[name.text] = readWithin(name.text, read, bytes, type, start);
-			}
-			for (const field of required) if (json[field.name] === null) this.missing(field);
+			yield* readFields(reading, offset, readerOf, json);
+			for (const field of required) if (json[field.name] === null) missing(reading, field);
 			return looksWrapped ? { [LITERAL_DOCUMENT]: json } : json;
 		};
 	}
 
-	private missing({ name }: Field): void {
-		this.hasMismatch = true;
+	private missing(reading: Reading, { name }: Field): void {
+		reading.hasMismatch = true;
 		if (this.parseMode !== 'FAILFAST') return;
 		throw within(name, new ValueFault('is missing or null, but is declared NOT NULL', REMEDY));
 	}
 
-	private reader(dataType: DataType): FullReader {
-		const read = this.partialReader(dataType);
-		return (bytes, type, start) => {
-			if (type === ElementType.null || type === ElementType.undefined) return null;
-			const value = read(bytes, type, start);
-			if (value !== undefined) return value;
-			this.hasMismatch = true;
-			if (this.parseMode !== 'FAILFAST') return null;
-			const found = show(valueAt(bytes, type, start, false));
-			const wanted = formatType(dataType).replace(/<.*/s, '');
-			throw new ValueFault(`holds ${found}, which does not fit the type ${wanted}`, REMEDY);
+	private reader(dataType: DataType): PlaceReader {
+		const isScalar =
+			dataType.kind !== 'struct' && dataType.kind !== 'array' && dataType.kind !== 'map';
+		const read = isScalar ? scalarReader(dataType, this.extended) : undefined;
+		return {
+			nested: this.nestedReader(dataType),
+			other: (reading, type, start) => {
+				if (type === ElementType.null || type === ElementType.undefined) return null;
+				const value = read?.(reading.bytes, type, start);
+				if (value !== undefined) return value;
+				reading.hasMismatch = true;
+				if (this.parseMode !== 'FAILFAST') return null;
+				const found = showRaw(reading.bytes, type, start);
+				const wanted = formatType(dataType).replace(/<.*/s, '');
+				throw new ValueFault(`holds ${found}, which does not fit the type ${wanted}`, REMEDY);
+			},
 		};
 	}
 
-	private partialReader(dataType: DataType): Reader {
+	private nestedReader(dataType: DataType): NestedReader | undefined {
+		const { extended } = this;
 		switch (dataType.kind) {
-			case 'struct': {
-				const read = this.struct(dataType);
-				return (bytes, type, start) =>
-					type === ElementType.document ? read(bytes, start) : undefined;
+			case 'struct':
+				return only(ElementType.document, this.struct(dataType));
+			case 'array': {
+				const element = this.reader(dataType.element);
+				return only(ElementType.array, (reading, start) => readList(reading, start, element));
 			}
-			case 'array':
-				return arrayReader(this.reader(dataType.element));
-			case 'map':
-				return mapReader(this.reader(dataType.value), this.extended);
+			case 'map': {
+				const value = this.reader(dataType.value);
+				return only(ElementType.document, (reading, start) =>
+					readMap(reading, start, value, extended),
+				);
+			}
+			case 'string':
+				return ({ bytes }, type, start) => nestedText(bytes, type, start, extended);
+			case 'variant':
+				return ({ bytes }, type, start) => nestedAt(bytes, type, start, extended);
 			default:
-				return scalarReader(dataType, this.extended);
+				return undefined;
 		}
 	}
 }
 
-function readWithin(
-	step: string | number,
-	read: FullReader,
-	bytes: Buffer,
-	type: number,
-	start: number,
-): JsonValue {
-	try {
-		return read(bytes, type, start);
-	} catch (error) {
-		throw within(step, error);
-	}
+function only(
+	ownType: number,
+	read: (reading: Reading, start: number) => Steps<JsonValue>,
+): NestedReader {
+	return (reading, type, start) => (type === ownType ? read(reading, start) : undefined);
 }
 
-function arrayReader(read: FullReader): Reader {
-	return (bytes, ownType, offset) => {
-		if (ownType !== ElementType.array) return undefined;
-		const values: JsonValue[] = [];
-		const last = documentEnd(bytes, offset);
-		for (let at = offset + 4; at < last;) {
-			const type = bytes[at];
-			const start = skipName(bytes, at + 1);
-			at = valueEnd(bytes, type, start, last);
-			values.push(readWithin(values.length, read, bytes, type, start));
-		}
-		return values;
-	};
-}
-
-function mapReader(read: FullReader, extended: boolean): Reader {
-	return (bytes, ownType, offset) => {
-		if (ownType !== ElementType.document) return undefined;
-		const json: JsonObject = {};
-		const names: string[] = [];
-		for (const { name, type, start } of elementsOf(bytes, offset)) {
-			setField(json, name, readWithin(name, read, bytes, type, start));
-			names.push(name);
-		}
-		return extended ? markDocument(json, names) : json;
-	};
+function showRaw(bytes: Buffer, type: number, start: number): string {
+	if (!isNested(type)) return show(valueAt(bytes, type, start, false));
+	return show(type === ElementType.array ? [] : {});
 }
 
 function withCorruptField(schema: Schema, name: string): Schema {
@@ -166,21 +138,21 @@ export function createShaper(schema: Schema, options: ShaperOptions): Shaper {
 	const corruptField = parseMode === 'PERMISSIVE' ? options.columnNameOfCorruptRecord : '';
 	const compiler = new ReaderCompiler(outputExtendedJson, parseMode);
 	const read = compiler.struct(corruptField ? withCorruptField(schema, corruptField) : schema);
-	return (bytes, offset = 0) => {
-		compiler.hasMismatch = false;
+	return function* (bytes, offset = 0) {
+		const reading = { bytes: asBuffer(bytes), hasMismatch: false };
 		let json: JsonObject;
 		try {
-			json = read(asBuffer(bytes), offset);
+			json = yield* read(reading, offset);
 		} catch (error) {
 			throw explainFault(error, 'The document', 'SCHEMA_MISMATCH');
 		}
-		if (!compiler.hasMismatch) return json;
+		if (!reading.hasMismatch) return json;
 		if (parseMode === 'DROPMALFORMED') return undefined;
 		if (corruptField) {
 			const fields = Object.hasOwn(json, corruptField)
 				? json
 				: (json[LITERAL_DOCUMENT] as JsonObject);
-			fields[corruptField] = JSON.stringify(bsonToJson(bytes, true, offset));
+			fields[corruptField] = yield* jsonText(yield* documentAt(reading.bytes, offset, true));
 		}
 		return json;
 	};

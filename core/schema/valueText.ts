@@ -1,6 +1,14 @@
+import { endsStep, type Steps } from '../steps';
 import { valueAt } from '../values/fromBson';
 import type { JsonValue } from '../values/json';
-import { ElementType, elementsOf, int32At } from '../values/rawDocument';
+import {
+	documentEnd,
+	ElementType,
+	int32At,
+	isNested,
+	skipName,
+	valueEnd,
+} from '../values/rawDocument';
 import { doubleText, int64TextAt } from '../values/rawScalars';
 import { isReservedName, LITERAL_DOCUMENT } from '../values/wrapperNames';
 
@@ -38,22 +46,48 @@ function plainScalar(bytes: Buffer, type: number, start: number, isInside: boole
 	return isInside ? JSON.stringify(text) : text;
 }
 
-/** Any value as the text of a STRING field, spelt as the Spark connector spells it. */
-export function valueText(
+/** A value as the text of a STRING field, spelt as the Spark connector spells it. */
+export function scalarText(
 	bytes: Buffer,
 	type: number,
 	start: number,
 	extended: boolean,
 	isInside = false,
 ): string {
-	if (type !== ElementType.document && type !== ElementType.array) {
-		if (extended) return spaced(canonicalScalar(bytes, type, start));
-		return plainScalar(bytes, type, start, isInside);
+	if (extended) return spaced(canonicalScalar(bytes, type, start));
+	return plainScalar(bytes, type, start, isInside);
+}
+
+/** The same for a document or an array. */
+export function* nestedText(
+	bytes: Buffer,
+	ownType: number,
+	offset: number,
+	extended: boolean,
+): Steps<string> {
+	const isList = ownType === ElementType.array;
+	const last = documentEnd(bytes, offset);
+	// Joined at each step, since one join of very many would take long.
+	const joined: string[] = [];
+	let texts: string[] = [];
+	let looksWrapped = false;
+	for (let at = offset + 4; at < last;) {
+		const type = bytes[at];
+		const from = at;
+		const start = skipName(bytes, at + 1);
+		at = valueEnd(bytes, type, start, last);
+		const text = isNested(type)
+			? yield* nestedText(bytes, type, start, extended)
+			: scalarText(bytes, type, start, extended, true);
+		const name = isList ? '' : bytes.toString('utf8', from + 1, start - 1);
+		looksWrapped ||= extended && isReservedName(name);
+		texts.push(isList ? text : field(name, text));
+		if (!endsStep(from, at)) continue;
+		joined.push(texts.join(', '));
+		texts = [];
+		yield;
 	}
-	const elements = elementsOf(bytes, start);
-	const texts = elements.map((inner) => valueText(bytes, inner.type, inner.start, extended, true));
-	if (type === ElementType.array) return `[${texts.join(', ')}]`;
-	const document = braces(elements.map(({ name }, index) => field(name, texts[index])));
-	const looksWrapped = extended && elements.some(({ name }) => isReservedName(name));
-	return looksWrapped ? braces([field(LITERAL_DOCUMENT, document)]) : document;
+	const parts = joined.concat(texts);
+	if (isList) return `[${parts.join(', ')}]`;
+	return looksWrapped ? braces([field(LITERAL_DOCUMENT, braces(parts))]) : braces(parts);
 }

@@ -1,6 +1,7 @@
 import type { CheckpointStore } from '../checkpoint/store';
 import type { ConnectionTarget } from '../connection/connectionTarget';
 import type { StreamsError } from '../errors';
+import type { Steps } from '../steps';
 import type { JsonObject } from '../values/json';
 import type { TriggerOrigin } from './triggerBatch';
 
@@ -36,6 +37,8 @@ export interface StreamHost {
 	allowedDirectory(path: string): Promise<string>;
 	/** Called at each reconnect, so that a changed password takes effect. */
 	readConnection(): Promise<ConnectionTarget>;
+	/** For work on these items that would take too long inside `deliver`, which gets them next. */
+	prepareLargeBatch?(items: Batch['items']): Steps<void>;
 	/** The signal aborts when nobody waits for the result any more. */
 	deliver(batch: Batch, abandoned: AbortSignal): Promise<BatchResult>;
 	log(level: 'info' | 'warn', message: string): void;

@@ -5,8 +5,9 @@ import { formatSchema } from '../schema/formatSchema';
 import { inferSchema } from '../schema/inferSchema';
 import { parseSchema, type Schema } from '../schema/parseSchema';
 import { createShaper, type Shaper } from '../schema/shaper';
-import { bsonToJson, type JsonObject } from '../values/fromBson';
-import { ElementType, findElement, type RawValue } from '../values/rawDocument';
+import type { Steps } from '../steps';
+import { bsonToJson, documentAt, type JsonObject } from '../values/fromBson';
+import { asBuffer, ElementType, findElement, type RawValue } from '../values/rawDocument';
 import { digestOf } from './progress/openCheckpoint';
 import type { StreamCheckpoint } from './progress/streamCheckpoint';
 import type { ReadContext } from './read/page';
@@ -19,7 +20,7 @@ const SAMPLE_SIZE = 1000;
 export interface ItemShape {
 	stages: Document[];
 	/** Undefined for an event that the schema drops. */
-	itemOf(event: Uint8Array): JsonObject | undefined;
+	itemOf(event: Uint8Array): Steps<JsonObject | undefined>;
 	inferred?: StreamCheckpoint['inferred'];
 }
 
@@ -39,7 +40,8 @@ export function describeEvent(event: Uint8Array): string {
 }
 
 function eventReader(settings: StreamSettings, shaper?: Shaper): ItemShape['itemOf'] {
-	const plain: Shaper = (bytes, offset) => bsonToJson(bytes, settings.outputExtendedJson, offset);
+	const plain: Shaper = (bytes, offset = 0) =>
+		documentAt(asBuffer(bytes), offset, settings.outputExtendedJson);
 	const read = shaper ?? plain;
 	if (settings.publishFullDocumentOnly) {
 		return (event) => {
@@ -54,17 +56,13 @@ function eventReader(settings: StreamSettings, shaper?: Shaper): ItemShape['item
 	}
 	if (settings.schemaMode !== 'infer') return (event) => read(event);
 	// A sample tells of documents only, so the rest of an event stays as the server sent it.
-	return (event) => {
+	return function* (event) {
 		const document = fullDocumentOf(event);
-		if (!document) return plain(event);
-		const fullDocument = read(event, document.start);
-		return (
-			fullDocument &&
-			bsonToJson(event, settings.outputExtendedJson, 0, {
-				start: document.start,
-				value: fullDocument,
-			})
-		);
+		if (!document) return yield* plain(event);
+		const value = yield* read(event, document.start);
+		if (!value) return undefined;
+		const known = { start: document.start, value };
+		return yield* documentAt(asBuffer(event), 0, settings.outputExtendedJson, known);
 	};
 }
 
@@ -110,9 +108,9 @@ export async function resolveItemShape(
 	return {
 		stages: shapingStages(settings, fields),
 		inferred,
-		itemOf(event) {
+		*itemOf(event) {
 			try {
-				return read(event);
+				return yield* read(event);
 			} catch (error) {
 				if (!(error instanceof StreamsError)) throw error;
 				throw new StreamsError(

@@ -1,5 +1,6 @@
 import type { ConnectionTarget } from '../connection/connectionTarget';
 import { choiceOption } from '../options/optionSpec';
+import { inSlices } from '../steps';
 import type { JsonObject } from '../values/fromBson';
 import { originOf } from './deliver/batchOf';
 import type { Batch } from './host';
@@ -39,9 +40,9 @@ export const testEventOption = choiceOption({
 const LOOK_BACK_SECONDS = [10, 60, 600, 3_600, 21_600, 86_400];
 const LOOK_BACK_BUDGET_MS = 10_000;
 
-function firstItem(events: Uint8Array[], shape: ItemShape): JsonObject | undefined {
+async function firstItem(events: Uint8Array[], shape: ItemShape): Promise<JsonObject | undefined> {
 	for (const event of events) {
-		const item = shape.itemOf(event);
+		const item = await inSlices(shape.itemOf(event));
 		if (item) return item;
 	}
 	return undefined;
@@ -59,7 +60,7 @@ async function recentChange(
 		for (const seconds of LOOK_BACK_SECONDS) {
 			const from = startingAt({ t: now.t - seconds, i: 0 });
 			for await (const { events } of readOnwards(limited, from, from, now)) {
-				item = firstItem(events.map(({ bytes }) => bytes).reverse(), shape) ?? item;
+				item = (await firstItem(events.map(({ bytes }) => bytes).reverse(), shape)) ?? item;
 			}
 			if (item) break;
 		}
@@ -88,7 +89,7 @@ export async function fetchTestEvent(
 		let item =
 			kind === 'recentChange' ? await recentChange(context, shape, { t, i: i - 1 }) : undefined;
 		if (!item && kind !== 'nextChange') {
-			item = firstItem(await sampleEvents(context, 10), shape);
+			item = await firstItem(await sampleEvents(context, 10), shape);
 			if (item)
 				warnings.push(
 					'This is a stored document, shown as an insert. It may not pass your filter.',
@@ -96,7 +97,7 @@ export async function fetchTestEvent(
 		}
 		if (!item) {
 			for await (const { events } of readChanges(context, now)) {
-				item = firstItem(
+				item = await firstItem(
 					events.map(({ bytes }) => bytes),
 					shape,
 				);

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { Binary, BSONRegExp, BSONSymbol, Code, Decimal128, type Document, ObjectId } from 'mongodb';
+import { atOnce, type Steps } from '../steps';
 import { toDeclaredType } from './declaredTypes';
 import { documentOf, isDocument, isPlainObject } from './documents';
 import { mayHoldValue } from './embeddedJson';
@@ -8,6 +9,7 @@ import type { FieldTypeTree } from './fieldTypeTree';
 import { restate, unstorable } from './foreignValues';
 import { MAX_DEPTH, MAX_DOCUMENT_BYTES } from './limits';
 import { readLiteral } from './literalSyntax';
+import { markedFields } from './markedFields';
 import { bigintToBson, numberToBson } from './numbers';
 import { LimitFault, tooDeep, ValueFault, within } from './valueFault';
 import type { ValueOptions } from './valueOptions';
@@ -16,6 +18,9 @@ import { unwrap } from './wrappers';
 
 type Fields = Record<string, unknown>;
 type Declared = FieldTypeTree | undefined;
+
+/** A value counts 1, and so do 256 characters of text. */
+const WORK_PER_STEP = 256;
 
 function checkText(text: string): void {
 	if (text.isWellFormed()) return;
@@ -38,44 +43,32 @@ function contentLength(value: unknown): number {
 	return value instanceof BSONSymbol ? value.value.length : 0;
 }
 
-/** The fields of an object marked with `$document`, `$fieldOrder` or both. */
-function markedFields(marked: Fields): Map<string, unknown> {
-	const { [FIELD_ORDER]: order = [], ...rest } = marked;
-	const names = Object.keys(rest);
-	const isLiteral = names.length === 1 && names[0] === LITERAL_DOCUMENT;
-	const fields = isLiteral ? rest[LITERAL_DOCUMENT] : rest;
-	const isValid =
-		isDocument(fields) &&
-		(isLiteral || !names.some(isReservedName)) &&
-		Array.isArray(order) &&
-		order.every((name) => typeof name === 'string');
-	if (!isValid) {
-		throw new ValueFault(
-			`holds a malformed ${LITERAL_DOCUMENT} or ${FIELD_ORDER}`,
-			`${LITERAL_DOCUMENT} stands alone and holds an object; ${FIELD_ORDER} lists field names.`,
-		);
-	}
-	// Nodes in between may have added or removed fields.
-	const present: Map<string, unknown> =
-		fields instanceof Map ? fields : new Map(Object.entries(fields));
-	const listed = order.filter((name) => present.has(name));
-	return new Map([...listed, ...present.keys()].map((name) => [name, present.get(name)]));
-}
-
 /** Copies JSON into values that the driver writes with their exact types, in one pass. */
 export class Converter {
 	/** A lower bound of the size so far. It stops a huge item early; the exact check is the writer's. */
 	private bytes = 0;
+	private work = 0;
 	private parsesText: boolean;
 
 	constructor(private readonly options: ValueOptions) {
 		this.parsesText = options.convertJson !== 'false';
 	}
 
-	/** Throws a `ValueFault`. */
-	convert(json: unknown, declared?: FieldTypeTree): unknown {
-		this.bytes = 0;
+	/** Throws a `ValueFault`. One conversion must end before the next begins. */
+	convert(json: unknown, declared?: FieldTypeTree): Steps<unknown> {
+		this.bytes = this.work = 0;
 		return this.value(json, declared, 0);
+	}
+
+	convertAtOnce(json: unknown): unknown {
+		this.bytes = 0;
+		return this.isSimple(json) ? this.simple(json, undefined) : atOnce(this.convert(json));
+	}
+
+	private endsStep(): boolean {
+		if (++this.work < WORK_PER_STEP) return false;
+		this.work = 0;
+		return true;
 	}
 
 	private grow(bytes: number): void {
@@ -87,21 +80,29 @@ export class Converter {
 		);
 	}
 
-	private value(json: unknown, declared: Declared, depth: number): unknown {
-		if (declared?.type !== undefined && !Array.isArray(json)) {
-			const scalar = typeof json === 'number' ? json : this.verbatim(json, undefined, depth);
+	/** Whether it holds no other values. Loops ask, to spare most values a generator of their own. */
+	private isSimple(json: unknown): boolean {
+		if (typeof json !== 'string') return typeof json !== 'object' || json === null;
+		return !this.parsesText || !mayHoldValue(json, this.options.convertJson);
+	}
+
+	private simple(json: unknown, declared: Declared): unknown {
+		if (declared?.type !== undefined) {
+			const scalar = typeof json === 'number' ? json : this.simple(json, undefined);
 			return toDeclaredType(scalar, declared.type, this.options);
 		}
 		switch (typeof json) {
 			case 'string':
-				return this.string(json, declared, depth);
+				this.grow(json.length + 5);
+				this.work += json.length >> 8;
+				checkText(json);
+				return json;
 			case 'number':
 				this.bytes += 4;
 				return numberToBson(json);
-			case 'object':
-				return json === null ? null : this.object(json, declared, depth);
 			case 'boolean':
 				return json;
+			case 'object':
 			case 'undefined':
 				return null;
 			case 'bigint':
@@ -111,43 +112,51 @@ export class Converter {
 		}
 	}
 
+	private *value(json: unknown, declared: Declared, depth: number): Steps<unknown> {
+		if (this.isSimple(json)) return this.simple(json, declared);
+		if (Array.isArray(json)) return yield* this.array(json, declared, depth);
+		if (declared?.type !== undefined) {
+			const scalar = yield* this.verbatim(json, undefined, depth);
+			return toDeclaredType(scalar, declared.type, this.options);
+		}
+		if (typeof json === 'string') return yield* this.literal(json, declared, depth);
+		if (isPlainObject(json)) return yield* this.plainObject(json, declared, depth);
+		return yield* this.instance(json as object, declared, depth);
+	}
+
 	/** Converts without looking for JSON in text. */
-	private verbatim(json: unknown, declared: Declared, depth: number): unknown {
+	private *verbatim(json: unknown, declared: Declared, depth: number): Steps<unknown> {
 		const { parsesText } = this;
 		this.parsesText = false;
 		try {
-			return this.value(json, declared, depth);
+			return yield* this.value(json, declared, depth);
 		} finally {
 			this.parsesText = parsesText;
 		}
 	}
 
-	private string(text: string, declared: Declared, depth: number): unknown {
-		if (this.parsesText && mayHoldValue(text, this.options.convertJson)) {
-			const { bytes } = this;
-			let literal: unknown;
-			try {
-				const parsed = readLiteral(text, 'data');
-				const value = this.verbatim(parsed, undefined, depth);
-				if (declared === undefined) return value;
-				literal = parsed;
-			} catch (error) {
-				if (!(error instanceof ValueFault) || error instanceof LimitFault) throw error;
-			}
-			this.bytes = bytes;
-			// Outside the `try`: a declared field that is wrong fails the item, and is not kept as text.
-			if (literal !== undefined) return this.verbatim(literal, declared, depth);
+	/** The value that the text spells, or else the text. */
+	private *literal(text: string, declared: Declared, depth: number): Steps<unknown> {
+		const { bytes } = this;
+		let literal: unknown;
+		this.work += text.length >> 6;
+		try {
+			const parsed = yield* readLiteral(text, 'data');
+			const value = yield* this.verbatim(parsed, undefined, depth);
+			if (declared === undefined) return value;
+			literal = parsed;
+		} catch (error) {
+			if (!(error instanceof ValueFault) || error instanceof LimitFault) throw error;
 		}
-		this.grow(text.length + 5);
-		checkText(text);
-		return text;
+		this.bytes = bytes;
+		// Outside the `try`: a declared field that is wrong fails the item, and is not kept as text.
+		if (literal !== undefined) return yield* this.verbatim(literal, declared, depth);
+		return this.simple(text, undefined);
 	}
 
-	private object(object: object, declared: Declared, depth: number): unknown {
-		if (Array.isArray(object)) return this.array(object, declared, depth);
-		if (isPlainObject(object)) return this.plainObject(object, declared, depth);
+	private *instance(object: object, declared: Declared, depth: number): Steps<unknown> {
 		if (object instanceof ObjectId || object instanceof Decimal128) return object;
-		if (types.isMap(object)) return this.fields(object, declared, depth);
+		if (types.isMap(object)) return yield* this.map(object, declared, depth);
 		if (types.isDate(object)) {
 			if (!Number.isNaN(object.getTime())) return object;
 			throw new ValueFault('holds an invalid date', 'Check the expression or code that made it.');
@@ -159,11 +168,11 @@ export class Converter {
 			typeof restated === 'object' && !Array.isArray(restated) && !isDocument(restated);
 		if (depth > MAX_DEPTH) throw tooDeep();
 		const nextDepth = isInstance ? depth + 1 : depth;
-		if (typeof restated === 'string') return this.verbatim(restated, declared, depth);
-		return this.value(restated, declared, nextDepth);
+		if (typeof restated === 'string') return this.simple(restated, declared);
+		return yield* this.value(restated, declared, nextDepth);
 	}
 
-	private array(array: readonly unknown[], declared: Declared, depth: number): unknown[] {
+	private *array(array: readonly unknown[], declared: Declared, depth: number): Steps<unknown[]> {
 		if (depth >= MAX_DEPTH) throw tooDeep();
 		this.grow(array.length * 3 + 5);
 		const { ignoreNullValues } = this.options;
@@ -171,8 +180,13 @@ export class Converter {
 		let index = 0;
 		try {
 			for (; index < array.length; index++) {
-				const value = this.value(array[index], declared?.element(index), depth + 1);
+				const json = array[index];
+				const inner = declared?.element(index);
+				const value = this.isSimple(json)
+					? this.simple(json, inner)
+					: yield* this.value(json, inner, depth + 1);
 				if (value !== null || !ignoreNullValues) values.push(value);
+				if (this.endsStep()) yield;
 			}
 		} catch (error) {
 			throw within(index, error);
@@ -180,7 +194,7 @@ export class Converter {
 		return values;
 	}
 
-	private plainObject(object: Fields, declared: Declared, depth: number): unknown {
+	private plainObject(object: Fields, declared: Declared, depth: number): Steps<unknown> {
 		const names = Object.keys(object);
 		let needsCare = false;
 		for (const name of names) {
@@ -188,30 +202,34 @@ export class Converter {
 			needsCare ||= name === '__proto__' || name === '_bsontype' || mayBeReordered(name);
 		}
 		declared?.checkLetterCase(names);
-		if (needsCare) return this.fields(Object.entries(object), declared, depth);
-
-		if (depth >= MAX_DEPTH) throw tooDeep();
-		const document: Document = {};
-		for (const name of names) {
-			const value = this.field(name, object[name], declared, depth);
-			if (value !== undefined) document[name] = value;
-		}
-		return document;
+		return this.fields(names, (name) => object[name], needsCare, declared, depth);
 	}
 
-	private reserved(
+	private map(
+		map: ReadonlyMap<unknown, unknown>,
+		declared: Declared,
+		depth: number,
+	): Steps<Document> {
+		const names = [...map.keys()];
+		if (!names.every((name) => typeof name === 'string')) {
+			throw unstorable('Map with keys that are not text');
+		}
+		return this.fields(names, (name) => map.get(name), true, declared, depth);
+	}
+
+	private *reserved(
 		name: string,
 		object: Fields,
 		names: readonly string[],
 		declared: Declared,
 		depth: number,
-	): unknown {
+	): Steps<unknown> {
 		if (name === LITERAL_DOCUMENT || name === FIELD_ORDER) {
-			return this.fields(markedFields(object), declared, depth);
+			return yield* this.map(markedFields(object), declared, depth);
 		}
 		const value = unwrap(name as TypeWrapper, object, names, (scope) => {
 			if (depth >= MAX_DEPTH) throw tooDeep();
-			const document = this.verbatim(scope, undefined, depth + 1);
+			const document = atOnce(this.verbatim(scope, undefined, depth + 1));
 			if (isDocument(document)) return document;
 			throw new ValueFault('holds a $scope that is not a document', 'Give it an object of fields.');
 		});
@@ -219,32 +237,37 @@ export class Converter {
 		return value;
 	}
 
-	/** The slower way to build a document, which is right for any names in any order. */
-	private fields(
-		fields: Iterable<[unknown, unknown]>,
+	/** `needsCare` takes the slower way to build a document, which is right for any names in any order. */
+	private *fields(
+		names: readonly string[],
+		jsonOf: (name: string) => unknown,
+		needsCare: boolean,
 		declared: Declared,
 		depth: number,
-	): Document {
+	): Steps<Document> {
 		if (depth >= MAX_DEPTH) throw tooDeep();
-		const converted: [string, unknown][] = [];
-		for (const [name, json] of fields) {
-			if (typeof name !== 'string') throw unstorable('Map with keys that are not text');
-			const value = this.field(name, json, declared, depth);
-			if (value !== undefined) converted.push([name, value]);
-		}
-		return documentOf(converted);
-	}
-
-	/** Gives undefined for a field that is left out. */
-	private field(name: string, json: unknown, declared: Declared, depth: number): unknown {
+		const document: Document = {};
+		const inOrder: [string, unknown][] | undefined = needsCare ? [] : undefined;
+		let index = 0;
 		try {
-			this.grow(name.length + 2);
-			if (json === undefined) return undefined;
-			checkName(name);
-			const value = this.value(json, declared?.field(name), depth + 1);
-			return value === null && this.options.ignoreNullValues ? undefined : value;
+			for (; index < names.length; index++) {
+				const name = names[index];
+				const json = jsonOf(name);
+				this.grow(name.length + 2);
+				if (json === undefined) continue;
+				checkName(name);
+				const inner = declared?.field(name);
+				const value = this.isSimple(json)
+					? this.simple(json, inner)
+					: yield* this.value(json, inner, depth + 1);
+				if (this.endsStep()) yield;
+				if (value === undefined || (value === null && this.options.ignoreNullValues)) continue;
+				if (inOrder) inOrder.push([name, value]);
+				else document[name] = value;
+			}
 		} catch (error) {
-			throw within(name, error);
+			throw within(names[index], error);
 		}
+		return inOrder ? documentOf(inOrder) : document;
 	}
 }

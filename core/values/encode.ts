@@ -1,9 +1,8 @@
 import { BSON, type Document, ObjectId } from 'mongodb';
 
+import { endsStep, type Steps } from '../steps';
 import { isPlainObject } from './documents';
 import { ElementType } from './rawDocument';
-
-const { hasOwnProperty } = Object.prototype;
 
 const SLAB_BYTES = 128 * 1024;
 /** Up to here a loop over ASCII text costs less than a call into Node's encoder. */
@@ -20,11 +19,14 @@ export class Encoder {
 	/** Where the current document begins. It moves when the document outgrows the slab. */
 	private start = 0;
 	private at = 0;
+	private sizeAtLastField = 0;
 
-	encode(document: Document): Uint8Array {
+	/** One document must end before the next begins. */
+	*encode(document: Document): Steps<Uint8Array> {
 		this.start = this.at;
+		this.sizeAtLastField = 0;
 		this.reserve(4);
-		this.document(document);
+		yield* this.document(document);
 		return new Uint8Array(this.slab.buffer, this.start, this.at - this.start);
 	}
 
@@ -78,24 +80,40 @@ export class Encoder {
 		this.anyText(name);
 	}
 
-	private document(fields: Document): void {
+	private endsStep(): boolean {
+		const before = this.sizeAtLastField;
+		this.sizeAtLastField = this.at - this.start;
+		return endsStep(before, this.sizeAtLastField);
+	}
+
+	private *document(fields: Document): Steps<void> {
 		const offset = this.at - this.start;
 		this.at += 4;
 		if (Array.isArray(fields)) {
-			for (let index = 0; index < fields.length; index++) this.field(`${index}`, fields[index]);
+			for (let index = 0; index < fields.length; index++) {
+				const value: unknown = fields[index];
+				if (this.field(`${index}`, value)) yield* this.document(value);
+				if (this.endsStep()) yield;
+			}
 		} else if (fields instanceof Map) {
-			for (const [name, value] of fields) this.field(name, value);
+			for (const [name, value] of fields) {
+				if (this.field(name, value)) yield* this.document(value);
+				if (this.endsStep()) yield;
+			}
 		} else {
-			// Unlike a loop over `Object.keys`, this one finds each value without a lookup.
-			for (const name in fields)
-				if (hasOwnProperty.call(fields, name)) this.field(name, fields[name]);
+			for (const name of Object.keys(fields)) {
+				const value: unknown = fields[name];
+				if (this.field(name, value)) yield* this.document(value);
+				if (this.endsStep()) yield;
+			}
 		}
 		this.reserve(1);
 		this.slab[this.at++] = 0;
 		this.int32(this.at - this.start - offset, this.start + offset);
 	}
 
-	private field(name: string, value: unknown): void {
+	/** Of a document or an array it writes only the head, and says so. */
+	private field(name: string, value: unknown): value is Document {
 		if (typeof value === 'string') {
 			this.head(ElementType.string, name);
 			const offset = this.at - this.start;
@@ -119,8 +137,9 @@ export class Encoder {
 			this.at += 12;
 		} else if (Array.isArray(value) || isPlainObject(value) || value instanceof Map) {
 			this.head(Array.isArray(value) ? ElementType.array : ElementType.document, name);
-			this.document(value);
+			return true;
 		} else this.byLibrary(name, value);
+		return false;
 	}
 
 	private byLibrary(name: string, value: unknown): void {

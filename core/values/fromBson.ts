@@ -1,4 +1,5 @@
 import { BSON, ObjectId } from 'mongodb';
+import { atOnce, endsStep, type Steps } from '../steps';
 import { setField } from './documents';
 import { fieldNameAt } from './fieldNames';
 import type { JsonObject, JsonValue } from './json';
@@ -8,6 +9,7 @@ import {
 	ElementType,
 	elementsOf,
 	int32At,
+	isNested,
 	skipName,
 	valueEnd,
 } from './rawDocument';
@@ -34,17 +36,9 @@ interface KnownValue {
 	value: JsonValue;
 }
 
-/**
- * Decodes a document in one pass. With `extended`, a value gets a wrapper exactly where the
- * converter would otherwise give it another type.
- */
-export function bsonToJson(
-	bytes: Uint8Array,
-	extended: boolean,
-	offset = 0,
-	known?: KnownValue,
-): JsonObject {
-	return documentAt(asBuffer(bytes), offset, extended, known);
+/** For a document that is known to be small. */
+export function bsonToJson(bytes: Uint8Array, extended: boolean, offset = 0): JsonObject {
+	return atOnce(documentAt(asBuffer(bytes), offset, extended));
 }
 
 /** The JSON for a value as the driver holds it. */
@@ -54,25 +48,34 @@ export function valueToJson(value: unknown, extended: boolean): JsonValue {
 	return bsonToJson(BSON.serialize({ value }), extended).value ?? null;
 }
 
-function documentAt(
+/**
+ * Decodes a document in one pass. With `extended`, a value gets a wrapper exactly where the
+ * converter would otherwise give it another type.
+ */
+export function* documentAt(
 	bytes: Buffer,
 	offset: number,
 	extended: boolean,
 	known?: KnownValue,
-): JsonObject {
+): Steps<JsonObject> {
 	const last = documentEnd(bytes, offset);
 	const json: JsonObject = {};
 	let needsCare = false;
 	for (let at = offset + 4; at < last;) {
 		const type = bytes[at];
+		const from = at;
 		const name = fieldNameAt(bytes, at + 1);
 		const start = at + name.byteLength + 2;
 		at = valueEnd(bytes, type, start, last);
-		const value = start === known?.start ? known.value : valueAt(bytes, type, start, extended);
+		let value: JsonValue;
+		if (start === known?.start) value = known.value;
+		else if (isNested(type)) value = yield* nestedAt(bytes, type, start, extended);
+		else value = valueAt(bytes, type, start, extended);
 		if (name.needsCare) {
 			needsCare = true;
 			setField(json, name.text, value);
 		} else json[name.text] = value;
+		if (endsStep(from, at)) yield;
 	}
 	if (!needsCare || !extended) return json;
 	const names = elementsOf(bytes, offset).map((element) => element.name);
@@ -87,19 +90,37 @@ export function markDocument(json: JsonObject, names: string[]): JsonObject {
 	return marked;
 }
 
-function arrayAt(bytes: Buffer, offset: number, extended: boolean): JsonValue[] {
+function* arrayAt(bytes: Buffer, offset: number, extended: boolean): Steps<JsonValue[]> {
 	const last = documentEnd(bytes, offset);
 	const json: JsonValue[] = [];
 	for (let at = offset + 4; at < last;) {
 		const type = bytes[at];
+		const from = at;
 		const start = skipName(bytes, at + 1);
 		at = valueEnd(bytes, type, start, last);
-		json.push(valueAt(bytes, type, start, extended));
+		json.push(
+			isNested(type)
+				? yield* nestedAt(bytes, type, start, extended)
+				: valueAt(bytes, type, start, extended),
+		);
+		if (endsStep(from, at)) yield;
 	}
 	return json;
 }
 
-/** Decodes one value, such as `findElement` locates. */
+/** Decodes a document or an array. */
+export function nestedAt(
+	bytes: Buffer,
+	type: number,
+	start: number,
+	extended: boolean,
+): Steps<JsonValue> {
+	return type === ElementType.array
+		? arrayAt(bytes, start, extended)
+		: documentAt(bytes, start, extended);
+}
+
+/** Decodes one value at once, such as `findElement` locates. */
 export function valueAt(bytes: Buffer, type: number, start: number, extended: boolean): JsonValue {
 	// Literal cases compile to a jump table, which named ones do not.
 	switch (type) {
@@ -108,9 +129,8 @@ export function valueAt(bytes: Buffer, type: number, start: number, extended: bo
 		case 0x02:
 			return stringAt(bytes, start);
 		case 0x03:
-			return documentAt(bytes, start, extended);
 		case 0x04:
-			return arrayAt(bytes, start, extended);
+			return atOnce(nestedAt(bytes, type, start, extended));
 		case 0x05:
 			return binaryAt(bytes, start, extended);
 		case 0x07:
@@ -191,7 +211,7 @@ function rareValueAt(bytes: Buffer, type: number, start: number, extended: boole
 			return { $code: stringAt(bytes, start) };
 		case ElementType.codeWithScope: {
 			const scopeStart = start + 8 + (int32At(bytes, start + 4) >>> 0);
-			return { $code: stringAt(bytes, start + 4), $scope: documentAt(bytes, scopeStart, extended) };
+			return { $code: stringAt(bytes, start + 4), $scope: bsonToJson(bytes, extended, scopeStart) };
 		}
 		case ElementType.symbol:
 			return extended ? { $symbol: stringAt(bytes, start) } : stringAt(bytes, start);

@@ -1,5 +1,6 @@
 import { type Options, type Token, tokenizer, tokTypes, type TokenType } from 'acorn';
 import { messageOf } from '../errors';
+import { endsStep, type Steps } from '../steps';
 import { orderedObject, setField } from './documents';
 import { mayBeReordered } from './fieldNames';
 import { MAX_DEPTH, MAX_TEXT_LENGTH } from './limits';
@@ -39,6 +40,7 @@ export function syntaxFault(text: string, at: number, problem: string, remedy: s
 class LiteralReader {
 	private readonly tokens: { getToken(): Token };
 	private token: ValueToken;
+	private lastValueAt = 0;
 
 	constructor(
 		private readonly text: string,
@@ -50,8 +52,8 @@ class LiteralReader {
 		this.token = this.read();
 	}
 
-	whole(): unknown {
-		const value = this.value(0);
+	*whole(): Steps<unknown> {
+		const value = yield* this.value(0);
 		if (this.dialect === 'typed') this.eat(tokTypes.semi);
 		this.expect(tokTypes.eof, 'the end');
 		return value;
@@ -100,19 +102,21 @@ class LiteralReader {
 		return this.fault(`${found} where ${wanted} should be,`, token.start);
 	}
 
-	private value(depth: number): unknown {
+	private *value(depth: number): Steps<unknown> {
 		// A wrapper adds up to two levels that the stored document does not have.
 		if (depth > MAX_DEPTH + 2) throw tooDeep();
 		const token = this.next();
+		if (endsStep(this.lastValueAt, token.start)) yield;
+		this.lastValueAt = token.start;
 		switch (token.type) {
 			case tokTypes.string:
 				return this.string(token);
 			case tokTypes.num:
 				return this.number(this.source(token), token);
 			case tokTypes.braceL:
-				return this.object(depth);
+				return yield* this.object(depth);
 			case tokTypes.bracketL:
-				return this.list(tokTypes.bracketR, depth);
+				return yield* this.list(tokTypes.bracketR, depth);
 			case tokTypes.plusMin:
 				return this.signed(token);
 			case tokTypes.regexp: {
@@ -120,7 +124,7 @@ class LiteralReader {
 				return SHELL_CONSTRUCTORS.get('RegExp')?.([pattern, flags]);
 			}
 			default:
-				return this.word(token.type === tokTypes._new ? this.next() : token, depth);
+				return yield* this.word(token.type === tokTypes._new ? this.next() : token, depth);
 		}
 	}
 
@@ -159,13 +163,15 @@ class LiteralReader {
 		);
 	}
 
-	private word(token: Token, depth: number): unknown {
+	private *word(token: Token, depth: number): Steps<unknown> {
 		let word = this.source(token);
 		if (word === 'Binary' && this.eat(tokTypes.dot)) word += `.${this.source(this.next())}`;
 		if (WORDS.has(word)) return WORDS.get(word);
 		const construct = SHELL_CONSTRUCTORS.get(word);
 		if (!construct) throw this.unexpected('a value', token);
-		const value = construct(this.eat(tokTypes.parenL) ? this.callArguments(word, depth) : []);
+		const value = construct(
+			this.eat(tokTypes.parenL) ? yield* this.callArguments(word, depth) : [],
+		);
 		if (value !== undefined) return value;
 		throw this.fault(
 			`has ${word} without a fixed value`,
@@ -174,10 +180,10 @@ class LiteralReader {
 		);
 	}
 
-	private callArguments(word: string, depth: number): unknown[] {
+	private *callArguments(word: string, depth: number): Steps<unknown[]> {
 		const { type, start } = this.token;
 		if (!TAKES_DIGITS.test(word) || type === tokTypes.string || type === tokTypes.parenR) {
-			return this.list(tokTypes.parenR, depth);
+			return yield* this.list(tokTypes.parenR, depth);
 		}
 		this.eat(tokTypes.plusMin);
 		const digits = this.text.slice(start, this.next().end);
@@ -191,10 +197,10 @@ class LiteralReader {
 		return this.eat(close);
 	}
 
-	private list(close: TokenType, depth: number): unknown[] {
+	private *list(close: TokenType, depth: number): Steps<unknown[]> {
 		const values: unknown[] = [];
 		if (this.eat(close)) return values;
-		do values.push(this.value(depth + 1));
+		do values.push(yield* this.value(depth + 1));
 		while (!this.isClosed(close));
 		return values;
 	}
@@ -207,7 +213,7 @@ class LiteralReader {
 		throw this.unexpected('a field name', token);
 	}
 
-	private object(depth: number): object {
+	private *object(depth: number): Steps<object> {
 		const object: Record<string, unknown> = {};
 		if (this.eat(tokTypes.braceR)) return object;
 		let ordered: Map<string, unknown> | undefined;
@@ -219,7 +225,7 @@ class LiteralReader {
 				throw this.fault(`repeats the field ${quote(name)}`, start, remedy);
 			}
 			this.expect(tokTypes.colon, '":" (a name with dots or spaces needs quotes)');
-			const value = this.value(depth + 1);
+			const value = yield* this.value(depth + 1);
 			if (mayBeReordered(name)) ordered ??= new Map(Object.entries(object));
 			if (ordered) ordered.set(name, value);
 			else setField(object, name, value);
@@ -247,8 +253,8 @@ function readPlainJson(text: string): unknown {
 }
 
 /** Parses one value into input for the converter: JSON with wrappers and exact numbers. */
-export function readLiteral(text: string, dialect: Dialect): unknown {
+export function* readLiteral(text: string, dialect: Dialect): Steps<unknown> {
 	checkTextLength(text);
 	const json = dialect === 'data' ? readPlainJson(text) : undefined;
-	return json === undefined ? new LiteralReader(text, dialect).whole() : json;
+	return json === undefined ? yield* new LiteralReader(text, dialect).whole() : json;
 }

@@ -1,16 +1,10 @@
+import { atOnce, type Steps } from '../steps';
 import { Converter } from './converter';
 import { checkTextLength, readLiteral } from './literalSyntax';
 import { DEFAULT_VALUE_OPTIONS } from './toBson';
-import { explainFault, explainOptionFault, ValueFault } from './valueFault';
+import { explainOptionFault, ValueFault } from './valueFault';
 
-/** One JSON, Extended JSON or shell value as BSON values. Throws INVALID_VALUE. */
-export function parseLiteral(text: string): unknown {
-	try {
-		return new Converter(DEFAULT_VALUE_OPTIONS).convert(readLiteral(text, 'data'));
-	} catch (error) {
-		throw explainFault(error, 'The text');
-	}
-}
+const TYPOGRAPHIC_MARK = /[“”„«‘’‚\u2013\u2212\u200b\u2060]/;
 
 // Every branch runs to the end of the line or text if it is not closed, so the scan stays linear.
 const TYPOGRAPHY = new RegExp(
@@ -30,6 +24,7 @@ function enclose(content: string | undefined, mark: string): string {
 
 /** Undoes a word processor's changes to the syntax. Inside straight quotes they are content. */
 function straighten(text: string): string {
+	if (!TYPOGRAPHIC_MARK.test(text)) return text;
 	return text.replace(TYPOGRAPHY, (match: string, ...rest: unknown[]) => {
 		const found = rest.at(-1) as Record<string, string | undefined>;
 		if (found.doubleEnd) return enclose(found.double, '"');
@@ -46,7 +41,7 @@ export function unfence(text: string): string {
 	return isFenced ? trimmed.slice(0, -3).replace(/^```[a-z]*/i, '') : text;
 }
 
-function readPasted(text: string): unknown {
+function readPastedText(text: string): Steps<unknown> {
 	checkTextLength(text);
 	if (/^\s*db\s*[.[]/.test(text)) {
 		throw new ValueFault('holds a shell command', 'Keep only what is between its parentheses.');
@@ -64,13 +59,16 @@ function readPasted(text: string): unknown {
  * What someone pasted into the option called `label`, or an expression's object, as BSON values.
  * Blank text gives undefined. Throws INVALID_OPTION.
  */
-export function parsePasted(value: unknown, label: string): unknown {
+export function* readPasted(value: unknown, label: string): Steps<unknown> {
 	if (value === undefined || value === null) return undefined;
 	if (typeof value === 'string' && value.trim() === '') return undefined;
 	try {
-		const json = typeof value === 'string' ? readPasted(unfence(value)) : value;
-		return new Converter(DEFAULT_VALUE_OPTIONS).convert(json);
+		const json = typeof value === 'string' ? yield* readPastedText(unfence(value)) : value;
+		return yield* new Converter(DEFAULT_VALUE_OPTIONS).convert(json);
 	} catch (error) {
 		throw explainOptionFault(error, label);
 	}
 }
+
+export const parsePasted = (value: unknown, label: string): unknown =>
+	atOnce(readPasted(value, label));

@@ -25,6 +25,8 @@ export const ElementType = {
 	minKey: 0xff,
 } as const;
 
+export const isNested = (type: number): boolean => type === 0x03 || type === 0x04;
+
 /** A value's type and its bytes, from `start` up to but not including `end`. */
 export interface RawValue {
 	type: number;

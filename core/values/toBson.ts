@@ -1,5 +1,6 @@
 import type { Document } from 'mongodb';
 import { resolveOptions } from '../options/resolveOptions';
+import type { Steps } from '../steps';
 import { Converter } from './converter';
 import { isDocument } from './documents';
 import { FieldTypeTree } from './fieldTypeTree';
@@ -8,28 +9,35 @@ import { valueOptions, type ValueOptions } from './valueOptions';
 
 export const DEFAULT_VALUE_OPTIONS: Readonly<ValueOptions> = resolveOptions(valueOptions, {});
 
+export type DocumentConverter = (json: unknown) => Steps<Document>;
+
+function* convertItem(
+	json: unknown,
+	converter: Converter,
+	declared?: FieldTypeTree,
+): Steps<Document> {
+	try {
+		const document =
+			typeof json === 'object' ? yield* converter.convert(json, declared) : undefined;
+		if (isDocument(document)) return document;
+		throw new ValueFault('is not an object of fields', 'Give an object such as {"name": "Ada"}.');
+	} catch (error) {
+		throw explainFault(error, 'The item');
+	}
+}
+
 /** Each call of the result gives a new document, and leaves its input as it was. */
-export function createDocumentConverter(
-	options: Partial<ValueOptions> = {},
-): (json: unknown) => Document {
+export function createDocumentConverter(options: Partial<ValueOptions> = {}): DocumentConverter {
 	const complete = { ...DEFAULT_VALUE_OPTIONS, ...options };
 	const converter = new Converter(complete);
 	const declared = FieldTypeTree.of(complete.fieldTypes);
-	return (json) => {
-		try {
-			const document = typeof json === 'object' ? converter.convert(json, declared) : undefined;
-			if (isDocument(document)) return document;
-			throw new ValueFault('is not an object of fields', 'Give an object such as {"name": "Ada"}.');
-		} catch (error) {
-			throw explainFault(error, 'The item');
-		}
-	};
+	return (json) => convertItem(json, converter, declared);
 }
 
 /** One value under the default options. `field` names it in an error. */
 export function toBsonValue(json: unknown, field?: string): unknown {
 	try {
-		return new Converter(DEFAULT_VALUE_OPTIONS).convert(json);
+		return new Converter(DEFAULT_VALUE_OPTIONS).convertAtOnce(json);
 	} catch (error) {
 		throw explainFault(field === undefined ? error : within(field, error), 'The value');
 	}

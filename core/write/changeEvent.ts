@@ -1,7 +1,7 @@
-import type { Document } from 'mongodb';
-
 import { StreamsError } from '../errors';
+import type { Steps } from '../steps';
 import { fieldOf, fieldsOf, isDocument } from '../values/documents';
+import type { DocumentConverter } from '../values/toBson';
 import { type DocumentKey, idKey } from './documentKey';
 import {
 	type Edit,
@@ -33,8 +33,6 @@ export interface ChangeEvent {
 	};
 }
 
-type Convert = (json: unknown) => Document;
-
 const DOCUMENT_EVENTS = ['insert', 'replace', 'update', 'delete'];
 
 function incomplete(what: string): StreamsError {
@@ -55,8 +53,12 @@ export function readChangeEvent(json: unknown): ChangeEvent {
 export const changesDocument = (event: ChangeEvent): boolean =>
 	DOCUMENT_EVENTS.includes(event.operationType);
 
-function readEventKey(event: ChangeEvent, convert: Convert, isSharded: boolean): DocumentKey {
-	const documentKey = isDocument(event.documentKey) ? convert(event.documentKey) : {};
+function* readEventKey(
+	event: ChangeEvent,
+	convert: DocumentConverter,
+	isSharded: boolean,
+): Steps<DocumentKey> {
+	const documentKey = isDocument(event.documentKey) ? yield* convert(event.documentKey) : {};
 	const id = fieldOf(documentKey, '_id');
 	if (id === undefined) throw incomplete('it has no "documentKey._id"');
 	if (!isSharded) return idKey(id);
@@ -73,10 +75,10 @@ function listOf(value: unknown, name: string): unknown[] {
 	throw incomplete(`"${name}" is not a list`);
 }
 
-function readEdits(
+function* readEdits(
 	description: NonNullable<ChangeEvent['updateDescription']>,
-	convert: Convert,
-): Edit[] {
+	convert: DocumentConverter,
+): Steps<Edit[]> {
 	const { updatedFields, removedFields, truncatedArrays, disambiguatedPaths } = description;
 	const pathOf = (name: unknown): string[] => {
 		if (typeof name !== 'string') throw incomplete('a path in "updateDescription" is not text');
@@ -94,7 +96,7 @@ function readEdits(
 		kind: 'remove',
 		path: pathOf(name),
 	}));
-	const sets = fieldsOf(convert(updatedFields ?? {})).map(([name, value]): Edit => ({
+	const sets = fieldsOf(yield* convert(updatedFields ?? {})).map(([name, value]): Edit => ({
 		kind: 'set',
 		path: pathOf(name),
 		value,
@@ -114,20 +116,20 @@ function deltaStatement(key: DocumentKey, edits: Edit[]): Statement {
 }
 
 /** Undefined for an update of a document that is gone by now: its delete event follows. */
-export function eventStatement(
+export function* eventStatement(
 	event: ChangeEvent,
-	convert: Convert,
+	convert: DocumentConverter,
 	isSharded: boolean,
-): Statement | undefined {
+): Steps<Statement | undefined> {
 	const { operationType, fullDocument, updateDescription } = event;
-	const key = readEventKey(event, convert, isSharded);
+	const key = yield* readEventKey(event, convert, isSharded);
 	const [id] = key.values;
 	if (operationType === 'delete') return deleteStatement(key, id);
 	if (isDocument(fullDocument))
-		return { ...replaceStatement(key, convert(fullDocument), true), id };
+		return { ...replaceStatement(key, yield* convert(fullDocument), true), id };
 	if (operationType !== 'update') throw incomplete('it has no "fullDocument"');
 	if (isDocument(updateDescription)) {
-		return deltaStatement(key, readEdits(updateDescription as object, convert));
+		return deltaStatement(key, yield* readEdits(updateDescription as object, convert));
 	}
 	if (fullDocument === null) return undefined;
 	throw incomplete('it has neither "fullDocument" nor "updateDescription"');

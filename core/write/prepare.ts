@@ -1,12 +1,12 @@
-import type { Document } from 'mongodb';
-
 import { explainError } from '../connection/explainError';
 import { checkCollectionName, checkDatabaseName } from '../connection/namespace';
 import { messageOf, StreamsError } from '../errors';
+import { inSlices, type Steps } from '../steps';
 import { Encoder } from '../values/encode';
-import { createDocumentConverter } from '../values/toBson';
+import { createDocumentConverter, type DocumentConverter } from '../values/toBson';
 import { type ChangeEvent, changesDocument, eventStatement, readChangeEvent } from './changeEvent';
 import { type Namespace, namespaceText } from './collectionFacts';
+import { DocumentText } from './documentParameter';
 import type { ItemOutcome } from './outcome';
 import type { WriteContext } from './request';
 import { generatedIdUpsert, insertStatement, itemStatement, type Statement } from './statement';
@@ -33,13 +33,14 @@ export interface SettledItem {
 
 export type PreparedItem = PreparedWrite | SettledItem;
 
-/** A promise only where the server has to be asked first: one for each item would be felt. */
+/** A promise only for a large item, or to ask the server first: one for each item would be felt. */
 export type PendingItem = PreparedItem | Promise<PreparedItem>;
 
 const MAX_STATEMENT_BYTES = 16 * 1024 * 1024;
 
 interface Plan {
-	convert: (json: unknown) => Document;
+	settings: WriteSettings;
+	convert: DocumentConverter;
 	targets: Map<string, Target>;
 	/** The last item's, which is nearly always the next one's too. */
 	latest?: Target;
@@ -53,10 +54,10 @@ function eventNamespace(event: ChangeEvent, settings: WriteSettings): Namespace 
 	};
 }
 
-function encode({ body }: Statement, encoder: Encoder): Uint8Array {
+function* encode({ body }: Statement, encoder: Encoder): Steps<Uint8Array> {
 	let bson: Uint8Array;
 	try {
-		bson = encoder.encode(body);
+		bson = yield* encoder.encode(body);
 	} catch (cause) {
 		const message = `The item cannot be stored as BSON: ${messageOf(cause)}`;
 		throw new StreamsError('INVALID_VALUE', message, 'Correct or remove that field.');
@@ -70,96 +71,104 @@ function encode({ body }: Statement, encoder: Encoder): Uint8Array {
 }
 
 /**
- * Turns items into statements. A fault of the item is its outcome; only a failure to ask the
- * server about a collection is thrown. `generatedId` is that of an attempt that may have arrived.
+ * Turns items into statements, one item at a time. A fault of the item is its outcome; only a
+ * failure to ask the server about a collection is thrown.
  */
-export function createPreparer(
-	context: WriteContext,
-): (index: number, generatedId?: unknown) => PendingItem {
-	const plans = new WeakMap<WriteSettings, Plan>();
-	const encoder = new Encoder();
-	const isSharded = context.server.topology === 'sharded';
+export class Preparer {
+	private readonly plans = new WeakMap<WriteSettings, Plan>();
+	private readonly encoder = new Encoder();
 
-	function planFor(settings: WriteSettings): Plan {
-		let plan = plans.get(settings);
+	constructor(private readonly context: WriteContext) {}
+
+	/** `generatedId` is that of an attempt that may have arrived. */
+	prepare(index: number, generatedId?: unknown): PendingItem {
+		try {
+			const plan = this.planFor(this.context.settingsAt(index));
+			const item = this.context.itemAt(index);
+			if (!(item instanceof DocumentText)) return this.route(index, item, plan, generatedId);
+			return Promise.resolve(inSlices(item.read())).then(
+				(json) => this.route(index, json, plan, generatedId),
+				(error: unknown) => this.failed(index, error),
+			);
+		} catch (error) {
+			return this.failed(index, error);
+		}
+	}
+
+	private planFor(settings: WriteSettings): Plan {
+		let plan = this.plans.get(settings);
 		if (!plan) {
-			checkRunWideSettings(settings, context.settings);
-			plan = { convert: createDocumentConverter(settings), targets: new Map() };
-			plans.set(settings, plan);
+			checkRunWideSettings(settings, this.context.settings);
+			plan = { settings, convert: createDocumentConverter(settings), targets: new Map() };
+			this.plans.set(settings, plan);
 		}
 		return plan;
 	}
 
-	function statementFor(
-		json: unknown,
-		settings: WriteSettings,
-		target: Target,
-		generatedId: unknown,
-	): Statement | undefined {
-		const { convert } = planFor(settings);
-		if (target.refusal) throw target.refusal;
-		if (target.facts.type === 'timeseries') return insertStatement(convert(json));
-		if (generatedId) return generatedIdUpsert(convert(json), generatedId, settings);
-		if (settings.operation !== 'applyChanges') return itemStatement(convert(json), settings);
-		const event = json as ChangeEvent;
-		refuseOwnSource(context, event, target);
-		return eventStatement(event, convert, isSharded);
-	}
-
-	function failed(index: number, error: unknown): SettledItem {
-		const outcome = {
-			status: 'failed',
-			error: explainError(error, context.connection.secrets),
-		} as const;
-		return { index, outcome };
-	}
-
-	function writeFor(
-		index: number,
-		json: unknown,
-		settings: WriteSettings,
-		target: Target,
-		generatedId: unknown,
-	): PreparedItem {
+	private route(index: number, json: unknown, plan: Plan, generatedId: unknown): PendingItem {
 		try {
-			const statement = statementFor(json, settings, target, generatedId);
-			if (!statement) return { index, outcome: { status: 'skipped' } };
-			return {
-				index,
-				database: target.database,
-				collection: target.collection,
-				settings,
-				statement,
-				bson: encode(statement, encoder),
-				isTimeSeries: target.facts.type === 'timeseries',
-				hasCollation: target.facts.options.collation !== undefined,
-			};
-		} catch (error) {
-			return failed(index, error);
-		}
-	}
-
-	return (index, generatedId) => {
-		try {
-			const settings = context.settingsAt(index);
-			const plan = planFor(settings);
-			const json = context.itemAt(index);
+			const { settings } = plan;
 			const event = settings.operation === 'applyChanges' ? readChangeEvent(json) : undefined;
 			if (event && !changesDocument(event)) {
-				context.warnings.add(skippedEventWarning(event));
+				this.context.warnings.add(skippedEventWarning(event));
 				return { index, outcome: { status: 'skipped' } };
 			}
 			const { database, collection } = event ? eventNamespace(event, settings) : settings;
 			if (plan.latest?.collection !== collection || plan.latest.database !== database) {
 				plan.latest = plan.targets.get(namespaceText({ database, collection }));
 			}
-			if (plan.latest) return writeFor(index, json, settings, plan.latest, generatedId);
-			return inspectTarget(context, settings, { database, collection }).then((target) => {
+			if (plan.latest) return inSlices(this.writeFor(index, json, plan, plan.latest, generatedId));
+			return inspectTarget(this.context, settings, { database, collection }).then((target) => {
 				plan.targets.set(namespaceText(target), target);
-				return writeFor(index, json, settings, target, generatedId);
+				return inSlices(this.writeFor(index, json, plan, target, generatedId));
 			});
 		} catch (error) {
-			return failed(index, error);
+			return this.failed(index, error);
 		}
-	};
+	}
+
+	private *writeFor(
+		index: number,
+		json: unknown,
+		plan: Plan,
+		target: Target,
+		generatedId: unknown,
+	): Steps<PreparedItem> {
+		try {
+			const statement = yield* this.statementFor(json, plan, target, generatedId);
+			if (!statement) return { index, outcome: { status: 'skipped' } };
+			return {
+				index,
+				database: target.database,
+				collection: target.collection,
+				settings: plan.settings,
+				statement,
+				bson: yield* encode(statement, this.encoder),
+				isTimeSeries: target.facts.type === 'timeseries',
+				hasCollation: target.facts.options.collation !== undefined,
+			};
+		} catch (error) {
+			return this.failed(index, error);
+		}
+	}
+
+	private *statementFor(
+		json: unknown,
+		{ settings, convert }: Plan,
+		target: Target,
+		generatedId: unknown,
+	): Steps<Statement | undefined> {
+		if (target.refusal) throw target.refusal;
+		if (target.facts.type === 'timeseries') return insertStatement(yield* convert(json));
+		if (generatedId) return generatedIdUpsert(yield* convert(json), generatedId, settings);
+		if (settings.operation !== 'applyChanges') return itemStatement(yield* convert(json), settings);
+		const event = json as ChangeEvent;
+		refuseOwnSource(this.context, event, target);
+		return yield* eventStatement(event, convert, this.context.server.topology === 'sharded');
+	}
+
+	private failed(index: number, cause: unknown): SettledItem {
+		const error = explainError(cause, this.context.connection.secrets);
+		return { index, outcome: { status: 'failed', error } };
+	}
 }

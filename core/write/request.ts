@@ -11,7 +11,10 @@ import type { WriteSettings } from './writeSettings';
 export interface WriteRequest {
 	connection: ConnectionTarget;
 	itemCount: number;
-	/** Called when the item's turn comes, so that only the batches in flight are held. May throw. */
+	/**
+	 * The item's JSON, or a `DocumentText`. Called when the item's turn comes, so that only the
+	 * batches in flight are held. May throw.
+	 */
 	itemAt(index: number): unknown;
 	/** Return the same object for items with the same settings. May throw. */
 	settingsAt(index: number): WriteSettings;

@@ -2,23 +2,21 @@ import { namespaceText } from './collectionFacts';
 import { keyText } from './documentKey';
 import { isFault, isWritten } from './outcome';
 import { Pacer } from '../pacer';
-import { createPreparer, type PendingItem, type PreparedItem, type PreparedWrite } from './prepare';
+import { type PendingItem, type PreparedItem, type PreparedWrite, Preparer } from './prepare';
 import type { WriteContext } from './request';
-
-type Prepare = ReturnType<typeof createPreparer>;
 
 const documentOf = (write: PreparedWrite): string =>
 	`${namespaceText(write)}\0${keyText(write.statement.key)}`;
 
 /** For each document, the last item that the earlier attempt wrote there past a failed one. */
-async function lastWrites(context: WriteContext, prepare: Prepare): Promise<Map<string, number>> {
+async function lastWrites(context: WriteContext, preparer: Preparer): Promise<Map<string, number>> {
 	const earlier = context.earlierOutcomes ?? [];
 	const last = new Map<string, number>();
 	const pacer = new Pacer();
 	const firstFault = earlier.findIndex(isFault);
 	for (let index = firstFault + 1; firstFault >= 0 && index < earlier.length; index++) {
 		if (!isWritten(earlier[index]) && earlier[index].status !== 'unmatched') continue;
-		const item = await prepare(index);
+		const item = await preparer.prepare(index);
 		if ('statement' in item) last.set(documentOf(item), index);
 		if (pacer.isDue()) await pacer.pause();
 	}
@@ -27,7 +25,7 @@ async function lastWrites(context: WriteContext, prepare: Prepare): Promise<Map<
 
 function* itemsAfter(
 	context: WriteContext,
-	prepare: Prepare,
+	preparer: Preparer,
 	last: Map<string, number>,
 ): Generator<PendingItem> {
 	// Writing it now would put an older state over a newer one.
@@ -35,10 +33,10 @@ function* itemsAfter(
 		'statement' in item && (last.get(documentOf(item)) ?? -1) > item.index;
 	for (let index = 0; index < context.itemCount; index++) {
 		const outcome = context.earlierOutcomes?.[index];
-		if (!outcome) yield prepare(index);
+		if (!outcome) yield preparer.prepare(index);
 		else if (!isFault(outcome)) yield { index, outcome };
 		else {
-			yield Promise.resolve(prepare(index, outcome.generatedId)).then((item) =>
+			yield Promise.resolve(preparer.prepare(index, outcome.generatedId)).then((item) =>
 				isOvertaken(item) ? { index, outcome } : item,
 			);
 		}
@@ -47,6 +45,6 @@ function* itemsAfter(
 
 /** The items that are still to write. Those that an earlier attempt settled keep their outcome. */
 export async function remainingItems(context: WriteContext): Promise<Iterable<PendingItem>> {
-	const prepare = createPreparer(context);
-	return itemsAfter(context, prepare, await lastWrites(context, prepare));
+	const preparer = new Preparer(context);
+	return itemsAfter(context, preparer, await lastWrites(context, preparer));
 }

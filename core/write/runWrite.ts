@@ -71,7 +71,7 @@ export async function runWrite(request: WriteRequest): Promise<WriteReport> {
 			settings.given,
 			connection.properties,
 		);
-		for (const warning of [...overridden, ...setupWarnings(context)]) warnings.add(warning);
+		for (const warning of [...overridden, ...(await setupWarnings(context))]) warnings.add(warning);
 		outcomes = await chooseWriter(context)(context);
 	} catch (error) {
 		outcomes = allOutcomes(itemCount, new Map(), explainError(error, connection.secrets));

@@ -1,8 +1,10 @@
 import { StreamsError } from '../errors';
+import { inSlices, type Steps } from '../steps';
 import { isPlainObject } from '../values/documents';
 import { FieldTypeTree } from '../values/fieldTypeTree';
 import type { ChangeEvent } from './changeEvent';
 import { type Namespace, namespaceText } from './collectionFacts';
+import { readItem } from './documentParameter';
 import type { WriteContext } from './request';
 import type { Target } from './target';
 import { OPERATIONS_OF } from './writeOptions';
@@ -17,12 +19,16 @@ function untypedKeyWarning({ origin, settings }: WriteContext): string | undefin
 }
 
 /** What a new trigger and a new writer do when they are simply connected. */
-function eventsAsDocumentsWarning({ origin, settings, itemAt }: WriteContext): string | undefined {
+function* eventsAsDocumentsWarning({
+	origin,
+	settings,
+	itemAt,
+}: WriteContext): Steps<string | undefined> {
 	const { operation, idFieldList } = settings;
 	const matchesOnId = OPERATIONS_OF.idFieldList?.includes(operation) && idFieldList === '_id';
 	if (!origin || origin.documentsOnly || !matchesOnId) return undefined;
 	try {
-		const item = itemAt(0);
+		const item = yield* readItem(itemAt(0));
 		if (!isPlainObject(item) || !('operationType' in item && 'documentKey' in item))
 			return undefined;
 	} catch {
@@ -33,10 +39,10 @@ function eventsAsDocumentsWarning({ origin, settings, itemAt }: WriteContext): s
 }
 
 /** Set-ups that run without complaint and do something else than their author expects. */
-export function setupWarnings(context: WriteContext): string[] {
+export async function setupWarnings(context: WriteContext): Promise<string[]> {
 	const { origin, settings, continuesOnFailure } = context;
 	return [
-		eventsAsDocumentsWarning(context) ?? untypedKeyWarning(context),
+		(await inSlices(eventsAsDocumentsWarning(context))) ?? untypedKeyWarning(context),
 		origin &&
 			continuesOnFailure &&
 			"This node continues after failed items, so the trigger takes their events as handled and will not deliver them again. Set 'On Error' to stop the workflow, or store the failed items yourself.",

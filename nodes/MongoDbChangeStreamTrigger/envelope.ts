@@ -1,6 +1,8 @@
 import type { INodeExecutionData } from 'n8n-workflow';
 
+import type { Steps } from '../../core/steps';
 import type { Batch } from '../../core/stream/host';
+import { isHeavy, jsonText } from '../../core/values/jsonText';
 
 type Items = Batch['items'];
 
@@ -25,6 +27,15 @@ function gainAsText(value: unknown): number {
 	);
 }
 
+const paysAsText = ([first]: Items): boolean => isHeavy(first) || gainAsText(first) > 0;
+
+const preparedTexts = new WeakMap<Items, string>();
+
+/** n8n asks for a pack's text in the middle of its serialiser, where no pause is possible. */
+export function* preparePack(items: Items): Steps<void> {
+	if (paysAsText(items)) preparedTexts.set(items, yield* jsonText(items));
+}
+
 /**
  * n8n stores an execution's input before it starts, and its serialiser takes several times as long
  * for many objects as for one text. In the same process, `execute()` gets the objects themselves.
@@ -33,7 +44,8 @@ class Pack {
 	constructor(readonly items: Items) {}
 
 	toJSON(): string | Items {
-		return gainAsText(this.items[0]) > 0 ? JSON.stringify(this.items) : this.items;
+		const { items } = this;
+		return preparedTexts.get(items) ?? (paysAsText(items) ? JSON.stringify(items) : items);
 	}
 }
 

@@ -6,6 +6,7 @@ import { startStream } from '../../core/stream/startStream';
 import { readConnection } from '../shared/credential';
 import { allowedDirectory } from '../shared/fileAccess';
 import { toOneLineError } from '../shared/nodeError';
+import { preparePack } from './envelope';
 import { readSettings } from './readSettings';
 import { runExecution } from './runExecution';
 import { StaticDataStore } from './staticDataStore';
@@ -37,6 +38,7 @@ export async function startTrigger(context: ITriggerFunctions): Promise<ITrigger
 		ownStore,
 		allowedDirectory,
 		readConnection: () => readConnection(context),
+		prepareLargeBatch: preparePack,
 		deliver: ({ items, checkpoint, ...envelope }) =>
 			runExecution(
 				context,

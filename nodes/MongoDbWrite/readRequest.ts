@@ -1,7 +1,7 @@
 import { type IExecuteFunctions, type INodeParameters, isResourceLocatorValue } from 'n8n-workflow';
 
 import { messageOf, StreamsError } from '../../core/errors';
-import { readDocumentParameter } from '../../core/write/documentParameter';
+import { documentParameterItem } from '../../core/write/documentParameter';
 import type { WriteRequest } from '../../core/write/request';
 import { createSettingsResolver, type WriteSettings } from '../../core/write/writeSettings';
 import { readConnection } from '../shared/credential';
@@ -88,7 +88,7 @@ export async function readRequest(context: IExecuteFunctions): Promise<WriteRequ
 		itemCount: items.length,
 		itemAt: (index) =>
 			isJsonMode
-				? readDocumentParameter(evaluate(context, 'document', parameters.document, index))
+				? documentParameterItem(evaluate(context, 'document', parameters.document, index))
 				: items[index].json,
 		settingsAt: settingsReader(context, parameters, createSettingsResolver(connection)),
 		origin: readTriggerOrigin(context),

@@ -23,6 +23,7 @@ export class TestHost implements StreamHost {
 	readonly reports: StreamsError[] = [];
 	readonly states: string[] = [];
 	handle: (batch: Batch) => BatchResult | Promise<BatchResult> = () => SUCCEEDED;
+	prepareLargeBatch?: StreamHost['prepareLargeBatch'];
 	private stream?: RunningStream;
 
 	readonly ownStore = {

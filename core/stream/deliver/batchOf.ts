@@ -1,3 +1,4 @@
+import type { Steps } from '../../steps';
 import type { Batch } from '../host';
 import { keyOf, timeOf } from '../position';
 import { acknowledgedPosition } from '../progress/ranges';
@@ -18,17 +19,35 @@ export function originOf(settings: StreamSettings, deploymentId: string): Trigge
 	};
 }
 
+/** From here on, one pass over a batch's items can hold the event loop for long. */
+const LARGE_BATCH_BYTES = 4 * 1024 * 1024;
+
+/** The items for one attempt. Each further attempt decodes them anew. */
+export function* takeItems({ host, shape }: Run, { events }: Parcel): Steps<Batch['items']> {
+	const items: Batch['items'] = [];
+	let bytes = 0;
+	for (const event of events) {
+		const isDecoded = event.item !== undefined;
+		items.push((event.item ?? (yield* shape.itemOf(event.bytes))) as Batch['items'][number]);
+		event.item = undefined;
+		bytes += event.bytes.length;
+		if (!isDecoded) yield;
+	}
+	if (bytes > LARGE_BATCH_BYTES && host.prepareLargeBatch) yield* host.prepareLargeBatch(items);
+	return items;
+}
+
 /** What the host gets for one attempt at a parcel, less the checkpoint, which is saved last. */
-export function batchOf(run: Run, { range, events }: Parcel): Omit<Batch, 'checkpoint'> {
+export function batchOf(
+	run: Run,
+	{ range, events }: Parcel,
+	items: Batch['items'],
+): Omit<Batch, 'checkpoint'> {
 	const { checkpoint } = run.progress;
 	const { position: last, clockOffset } = events[events.length - 1];
 	const serverSeconds = Math.floor(Date.now() / 1000) + clockOffset;
 	return {
-		items: events.map((event) => {
-			const item = event.item ?? run.shape.itemOf(event.bytes);
-			event.item = undefined;
-			return item as Batch['items'][number];
-		}),
+		items,
 		origin: {
 			...originOf(run.settings, run.deploymentId),
 			batch: {

@@ -1,11 +1,12 @@
 import { messageOf, StreamsError } from '../../errors';
+import { inSlices } from '../../steps';
 import { pause, TIMED_OUT, untilAborted, within } from '../../waiting';
 import type { Batch, BatchResult } from '../host';
 import { describeEvent } from '../itemShape';
 import type { Range } from '../progress/streamCheckpoint';
 import { backOffMs, Recovery } from '../recovery';
 import type { Run } from '../run';
-import { batchOf } from './batchOf';
+import { batchOf, takeItems } from './batchOf';
 import { storeDeadLetter } from './deadLetters';
 import { noteRunning } from './handover';
 import type { ReadyEvent } from './readyEvent';
@@ -63,13 +64,21 @@ export class Courier {
 		}
 	}
 
+	private async itemsOf(parcel: Parcel): Promise<Batch['items']> {
+		const items = await inSlices(takeItems(this.run, parcel));
+		// A run that was stopped meanwhile must not save over its successor's checkpoint.
+		this.run.signal.throwIfAborted();
+		return items;
+	}
+
 	/** Undefined once the batch is acknowledged. */
 	private async attempt(
 		parcel: Parcel,
 	): Promise<Exclude<BatchResult, { status: 'succeeded' }> | undefined> {
 		const { host, progress, settings, signal } = this.run;
+		const items = await this.itemsOf(parcel);
 		await progress.save();
-		const running = this.send(batchOf(this.run, parcel));
+		const running = this.send(batchOf(this.run, parcel, items));
 		const isHandled = ({ status }: BatchResult): boolean =>
 			status === 'succeeded' || (status === 'failed' && settings.acknowledge === 'onCompletion');
 		const { streamId } = progress.checkpoint;
@@ -129,8 +138,9 @@ export class Courier {
 		const { progress, settings, signal } = this.run;
 		while (this.unawaited.size >= settings.maxInFlight)
 			await untilAborted(Promise.race(this.unawaited), signal);
+		const items = await this.itemsOf(parcel);
 		await progress.save();
-		const running: Promise<unknown> = this.send(batchOf(this.run, parcel)).then(() =>
+		const running: Promise<unknown> = this.send(batchOf(this.run, parcel, items)).then(() =>
 			this.unawaited.delete(running),
 		);
 		this.unawaited.add(running);

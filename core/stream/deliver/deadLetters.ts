@@ -4,7 +4,11 @@ import { pipeline } from 'node:stream/promises';
 import { type Db, GridFSBucket, type ObjectId } from 'mongodb';
 
 import { MAJORITY } from '../../checkpoint/collectionStore';
-import { bsonToJson } from '../../values/fromBson';
+import { inSlices, type Steps } from '../../steps';
+import { documentAt } from '../../values/fromBson';
+import { jsonText } from '../../values/jsonText';
+import { asBuffer } from '../../values/rawDocument';
+import type { ItemShape } from '../itemShape';
 import { keyOf } from '../position';
 import type { Run } from '../run';
 import { answered } from '../streamConnection';
@@ -23,6 +27,13 @@ interface Content {
 	event: string;
 }
 
+function* contentOf(bytes: Uint8Array, shape: ItemShape): Steps<Content> {
+	return {
+		item: yield* jsonText(yield* shape.itemOf(bytes)),
+		event: yield* jsonText(yield* documentAt(asBuffer(bytes), 0, true)),
+	};
+}
+
 async function storeAsFile(
 	db: Db,
 	bucketName: string,
@@ -30,7 +41,7 @@ async function storeAsFile(
 	content: Content,
 ): Promise<ObjectId> {
 	const upload = new GridFSBucket(db, { bucketName, ...MAJORITY }).openUploadStream(name);
-	await pipeline(Readable.from([Buffer.from(JSON.stringify(content))]), upload);
+	await pipeline(Readable.from([Buffer.from(await inSlices(jsonText(content)))]), upload);
 	return upload.id;
 }
 
@@ -44,10 +55,7 @@ export async function storeDeadLetter(
 	const db = (await connection.get()).client.db(settings.database);
 	const name = settings.deadLetterCollection;
 	const _id = `${progress.checkpoint.streamId}/${keyOf(position)}`;
-	const content: Content = {
-		item: JSON.stringify(shape.itemOf(bytes)),
-		event: JSON.stringify(bsonToJson(bytes, true)),
-	};
+	const content = await inSlices(contentOf(bytes, shape));
 	const fits =
 		Buffer.byteLength(content.item) + Buffer.byteLength(content.event) < MAX_INLINE_BYTES;
 	const letter = {

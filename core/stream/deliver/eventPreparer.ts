@@ -1,4 +1,5 @@
 import { Pacer } from '../../pacer';
+import { inSlices } from '../../steps';
 import type { StreamHost } from '../host';
 import { describeEvent, type ItemShape } from '../itemShape';
 import type { Page } from '../read/page';
@@ -19,7 +20,8 @@ export async function prepareEvents(
 	const dropped: Uint8Array[] = [];
 	try {
 		for (const { bytes, position } of page.events) {
-			const item = shape.itemOf(bytes);
+			const decoded = inSlices(shape.itemOf(bytes));
+			const item = decoded instanceof Promise ? await decoded : decoded;
 			if (item) ready.push({ bytes, position, item, clockOffset });
 			else dropped.push(bytes);
 			if (pacer.isDue()) await pacer.pause();

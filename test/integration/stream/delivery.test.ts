@@ -49,6 +49,43 @@ describe('microBatch', () => {
 		expect(host.batches.map(idsOf)).toEqual([[1, 2], [3, 4], [5]]);
 	});
 
+	test('a host may prepare a large batch, anew for each attempt', async () => {
+		const host = await withBacklog({ maxBatchSize: 1 }, [1]);
+		const list = numbers(500_000);
+		await rows().insertOne({ _id: 2, list });
+		const prepared = [];
+		host.prepareLargeBatch = function* (items) {
+			yield;
+			prepared.push(items);
+		};
+		host.handle = () => (host.batches.length === 2 ? FAILED : SUCCEEDED);
+		await (await host.start()).received(3);
+		expect(
+			prepared.map((items) => host.batches.findIndex((batch) => batch.items === items)),
+		).toEqual([1, 2]);
+		expect(prepared[1][0].fullDocument.list.join()).toBe(list.join());
+	});
+
+	test('a stop while a large batch is prepared saves and delivers nothing more', async () => {
+		const host = await withBacklog({}, []);
+		await rows().insertOne({ _id: 1, text: 'x'.repeat(5_000_000) });
+		let state = 'waiting';
+		host.prepareLargeBatch = function* () {
+			for (state = 'preparing'; state === 'preparing';) yield;
+			state = 'prepared';
+		};
+		await host.start();
+		await waitFor('the preparation', () => state === 'preparing');
+		await host.stop();
+		const { saves } = host;
+		state = 'stopped';
+		await waitFor('its end', () => state === 'prepared');
+		expect([host.saves, host.batches.length]).toEqual([saves, 0]);
+		host.prepareLargeBatch = undefined;
+		await (await host.start()).received(1);
+		expect(host.ids).toEqual([1]);
+	});
+
 	test('batchIntervalMs spaces the batches', async () => {
 		const host = await withBacklog({ maxBatchSize: 1, batchIntervalMs: 300 }, [1, 2, 3]);
 		const startedAt = performance.now();

@@ -2,12 +2,11 @@ import fc from 'fast-check';
 import { bsonToJson } from '../../../core/values/fromBson';
 import { MAX_DEPTH } from '../../../core/values/limits';
 import { parsePasted } from '../../../core/values/parseLiteral';
-import { createDocumentConverter } from '../../../core/values/toBson';
 import { useMongo } from '../../support/mongo';
-import { anyDocumentBytes, FUZZ, HEX, nested } from '../../unit/values/stored';
+import { anyDocumentBytes, converterOf, FUZZ, HEX, nested } from '../../unit/values/stored';
 
 const mongo = useMongo();
-const convert = createDocumentConverter();
+const convert = converterOf();
 const collection = () => mongo.db.collection('values');
 const readBack = async (extended) =>
 	(await collection().find({}, { raw: true }).toArray()).map((bytes) =>
@@ -15,7 +14,7 @@ const readBack = async (extended) =>
 	);
 
 test('the server holds the declared and wrapped types', async () => {
-	const declaring = createDocumentConverter({ fieldTypes: [{ path: 'owner', type: 'objectId' }] });
+	const declaring = converterOf({ fieldTypes: [{ path: 'owner', type: 'objectId' }] });
 	const item = {
 		owner: HEX,
 		big: { $numberLong: '9007199254740993' },

@@ -82,6 +82,29 @@ describe('batches', () => {
 		expect(readAtReply).toBe(20);
 	});
 
+	test.each([{}, { operation: 'insert' }, { operation: 'update' }])(
+		'let the event loop turn within one large item of %j',
+		async (parameters) => {
+			const turnsAt: number[] = [];
+			let turns = 0;
+			const probe = {
+				toJSON() {
+					turnsAt.push(turns);
+					setImmediate(() => turns++);
+					// Uses up a slice, however fast the machine is.
+					Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 15);
+					return -1;
+				},
+			};
+			const list = (mark) => range(3000).map((n) => (n % 1000 === 500 ? mark : n));
+			const marker = Object.assign(new (class Marker {})(), probe);
+			const items = [{ _id: 1 }, { _id: 2, list: list(marker) }, { _id: 3 }];
+			await write(items, parameters);
+			expect(turnsAt).toEqual([0, 1, 2]);
+			expect(await stored()).toEqual([{ _id: 1 }, { _id: 2, list: list(-1) }, { _id: 3 }]);
+		},
+	);
+
 	test('are prepared only shortly before they are sent', async () => {
 		const { client } = await watchCommands();
 		let read = 0;

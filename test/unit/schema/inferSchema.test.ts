@@ -4,16 +4,18 @@ import { formatSchema } from '../../../core/schema/formatSchema';
 import { inferSchema } from '../../../core/schema/inferSchema';
 import { parseSchema } from '../../../core/schema/parseSchema';
 import { createShaper } from '../../../core/schema/shaper';
-import { anyDocumentBytes, bytesOf, FUZZ, HEX, writtenBack } from '../values/stored';
+import { anyDocumentBytes, bytesOf, direct, FUZZ, HEX, writtenBack } from '../values/stored';
 
 const inferred = async (documents, hints = '', extended = false) =>
 	formatSchema(await inferSchema(documents.map(bytesOf), parseSchema(hints), extended));
 const strictShaper = (schema, outputExtendedJson) =>
-	createShaper(schema, {
-		parseMode: 'FAILFAST',
-		columnNameOfCorruptRecord: '',
-		outputExtendedJson,
-	});
+	direct(
+		createShaper(schema, {
+			parseMode: 'FAILFAST',
+			columnNameOfCorruptRecord: '',
+			outputExtendedJson,
+		}),
+	);
 const PRICE = Decimal128.fromString('12.75');
 const manyNames = (from, count) =>
 	Object.fromEntries(Array.from({ length: count }, (_, n) => [`k${from + n}`, n]));

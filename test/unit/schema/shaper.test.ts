@@ -2,26 +2,29 @@ import fc from 'fast-check';
 import { Decimal128, Double, ObjectId, Timestamp } from 'mongodb';
 import { parseSchema } from '../../../core/schema/parseSchema';
 import { createShaper } from '../../../core/schema/shaper';
-import { parseLiteral } from '../../../core/values/parseLiteral';
 import { findElement } from '../../../core/values/rawDocument';
 import {
 	anyDocumentBytes,
 	bytesOf,
 	decimal,
+	direct,
 	double,
 	errorOf,
 	FUZZ,
 	HEX,
 	long,
+	parseLiteral,
 } from '../values/stored';
 
 const shaper = (ddl, options = {}) =>
-	createShaper(parseSchema(ddl), {
-		parseMode: 'FAILFAST',
-		columnNameOfCorruptRecord: '',
-		outputExtendedJson: false,
-		...options,
-	});
+	direct(
+		createShaper(parseSchema(ddl), {
+			parseMode: 'FAILFAST',
+			columnNameOfCorruptRecord: '',
+			outputExtendedJson: false,
+			...options,
+		}),
+	);
 const shape = (ddl, document, options = {}) => shaper(ddl, options)(bytesOf(document));
 const EXTENDED = { outputExtendedJson: true };
 const PERMISSIVE = { parseMode: 'PERMISSIVE', columnNameOfCorruptRecord: '_bad' };

@@ -1,4 +1,10 @@
-import { seal, sealPacked, unseal } from '../../../nodes/MongoDbChangeStreamTrigger/envelope';
+import { atOnce } from '../../../core/steps';
+import {
+	preparePack,
+	seal,
+	sealPacked,
+	unseal,
+} from '../../../nodes/MongoDbChangeStreamTrigger/envelope';
 
 const envelope = { warnings: ['note'], checkpoint: '{}', origin: { database: 'shop' } };
 const stored = (input) => JSON.parse(JSON.stringify(input));
@@ -17,6 +23,24 @@ test.each([
 		expect(JSON.stringify(found)).toBe(JSON.stringify(items));
 		expect(notes).toMatchObject(envelope);
 	}
+});
+
+test('a prepared pack is stored without another look at its items', () => {
+	const list = Array.from({ length: 50_000 }, (_, n) => n);
+	let looks = 0;
+	const items = [
+		{
+			get list() {
+				looks++;
+				return list;
+			},
+		},
+	];
+	atOnce(preparePack(items));
+	looks = 0;
+	const input = stored(sealPacked(items, envelope));
+	expect(looks).toBe(0);
+	expect(unseal(input)[0]).toEqual([{ list }]);
 });
 
 test('input that the trigger did not emit is no batch', () => {

@@ -1,9 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { bsonToJson } from '../../../core/values/fromBson';
-import { parseLiteral } from '../../../core/values/parseLiteral';
-import { createDocumentConverter } from '../../../core/values/toBson';
-import { attempt, bytesOf, roundTrip } from './stored';
+import { attempt, bytesOf, converterOf, parseLiteral, roundTrip } from './stored';
 
 const folder = process.env.BSON_CORPUS_DIR;
 
@@ -42,7 +40,7 @@ if (!folder) {
 	});
 
 	test('every malformed wrapper is refused', () => {
-		const convert = createDocumentConverter();
+		const convert = converterOf();
 		const malformed = files.flatMap((file) =>
 			(file.parseErrors ?? []).map(({ string }) =>
 				file.bson_type === '0x13' ? { d: { $numberDecimal: string } } : JSON.parse(string),

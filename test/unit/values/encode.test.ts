@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { BSON } from 'mongodb';
+import { atOnce } from '../../../core/steps';
 import { Encoder } from '../../../core/values/encode';
 import { bsonToJson } from '../../../core/values/fromBson';
-import { createDocumentConverter } from '../../../core/values/toBson';
-import { anyDocumentBytes, FUZZ } from './stored';
+import { anyDocumentBytes, converterOf, FUZZ } from './stored';
 
 const hex = (bytes) => Buffer.from(bytes).toString('hex');
 const byLibrary = (document) => hex(BSON.serialize(document, { ignoreUndefined: false }));
@@ -11,12 +11,12 @@ const byLibrary = (document) => hex(BSON.serialize(document, { ignoreUndefined: 
 function expectSameAsLibrary(documents) {
 	const encoder = new Encoder();
 	// All are encoded first, so that one written over another would show.
-	const encoded = documents.map((document) => encoder.encode(document));
+	const encoded = documents.map((document) => atOnce(encoder.encode(document)));
 	expect(encoded.map(hex)).toEqual(documents.map(byLibrary));
 }
 
 test("any converted documents get the library's bytes", () => {
-	const convert = createDocumentConverter();
+	const convert = converterOf();
 	fc.assert(
 		fc.property(fc.array(anyDocumentBytes, { maxLength: 30, size: 'max' }), (all) =>
 			expectSameAsLibrary(all.map((bytes) => convert(bsonToJson(bytes, true)))),
@@ -52,7 +52,7 @@ test.each(['a\0b', `${'long'.repeat(20)}\0`, 'é\0'])(
 	'the name %j is refused, and the next document is unharmed',
 	(name) => {
 		const encoder = new Encoder();
-		expect(() => encoder.encode({ $unset: { [name]: '' } })).toThrow('zero byte');
-		expect(hex(encoder.encode({ a: 1 }))).toBe(byLibrary({ a: 1 }));
+		expect(() => atOnce(encoder.encode({ $unset: { [name]: '' } }))).toThrow('zero byte');
+		expect(hex(atOnce(encoder.encode({ a: 1 })))).toBe(byLibrary({ a: 1 }));
 	},
 );

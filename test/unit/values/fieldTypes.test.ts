@@ -1,14 +1,11 @@
 import { resolveOptions } from '../../../core/options/resolveOptions';
-import { createDocumentConverter } from '../../../core/values/toBson';
 import { valueOptions } from '../../../core/values/valueOptions';
-import { date, decimal, double, errorOf, HEX, int, long, stored } from './stored';
+import { converterOf, date, decimal, double, errorOf, HEX, int, long, stored } from './stored';
 
 function converted(item, types, options = {}) {
 	const field = Object.entries(types).map(([path, type]) => ({ path, type }));
 	return stored(
-		createDocumentConverter(resolveOptions(valueOptions, { fieldTypes: { field }, ...options }))(
-			item,
-		),
+		converterOf(resolveOptions(valueOptions, { fieldTypes: { field }, ...options }))(item),
 	);
 }
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { bsonToJson } from '../../../core/values/fromBson';
-import { parseLiteral, parsePasted } from '../../../core/values/parseLiteral';
+import { parsePasted } from '../../../core/values/parseLiteral';
 import {
 	anyDocumentBytes,
 	attempt,
@@ -13,6 +13,7 @@ import {
 	HEX,
 	int,
 	long,
+	parseLiteral,
 	stored,
 	textFrom,
 } from './stored';

@@ -1,9 +1,13 @@
 import fc from 'fast-check';
 import { BSON } from 'mongodb';
 import { StreamsError } from '../../../core/errors';
+import { atOnce } from '../../../core/steps';
+import { Converter } from '../../../core/values/converter';
 import { Encoder } from '../../../core/values/encode';
 import { bsonToJson } from '../../../core/values/fromBson';
-import { createDocumentConverter } from '../../../core/values/toBson';
+import { readLiteral } from '../../../core/values/literalSyntax';
+import { createDocumentConverter, DEFAULT_VALUE_OPTIONS } from '../../../core/values/toBson';
+import { explainFault } from '../../../core/values/valueFault';
 
 export const HEX = '65a000000000000000000001';
 
@@ -24,9 +28,26 @@ export const date = (iso) => ({ $date: long(Date.parse(iso)) });
 export const nested = (depth, leaf: unknown = 1) =>
 	Array.from({ length: depth }).reduce((a) => ({ a }), leaf);
 
+/** Turns a function that works in steps into one that gives its result. */
+export const direct =
+	(stepwise) =>
+	(...given) =>
+		atOnce<any>(stepwise(...given));
+
+export const converterOf = (options = {}) => direct(createDocumentConverter(options));
+
+/** What `convertJson` makes of a text, but with the fault instead of the text where it is no value. */
+export function parseLiteral(text) {
+	try {
+		return new Converter(DEFAULT_VALUE_OPTIONS).convertAtOnce(atOnce(readLiteral(text, 'data')));
+	} catch (error) {
+		throw explainFault(error, 'The text');
+	}
+}
+
 /** From the trigger's output, through JSON text as the host stores it, to what Write sends. */
 export const writtenBack = (json) =>
-	Buffer.from(new Encoder().encode(createDocumentConverter()(JSON.parse(JSON.stringify(json)))));
+	Buffer.from(atOnce(new Encoder().encode(converterOf()(JSON.parse(JSON.stringify(json))))));
 
 export const roundTrip = (bytes) => writtenBack(bsonToJson(bytes, true));
 

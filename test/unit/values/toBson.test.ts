@@ -4,11 +4,12 @@ import { DateTime } from 'luxon';
 import { BSON } from 'mongodb';
 import { documentOf, fieldOf, fieldsOf } from '../../../core/values/documents';
 import { MAX_DEPTH, MAX_TEXT_LENGTH } from '../../../core/values/limits';
-import { createDocumentConverter, toBsonValue } from '../../../core/values/toBson';
+import { toBsonValue } from '../../../core/values/toBson';
 import {
 	anyName,
 	attempt,
 	bytesOf,
+	converterOf,
 	date,
 	decimal,
 	double,
@@ -22,7 +23,7 @@ import {
 } from './stored';
 
 const ISO = '2025-03-01T14:30:00.000Z';
-const convert = createDocumentConverter();
+const convert = converterOf();
 
 test.each([
 	[2147483647, int(2147483647)],
@@ -148,7 +149,7 @@ describe('ignoreNullValues', () => {
 	test('is off by default', () => expect(convert(item)).toEqual(item));
 
 	test('drops nulls at every depth, and keeps what is left empty', () => {
-		expect(createDocumentConverter({ ignoreNullValues: true })(item)).toEqual({
+		expect(converterOf({ ignoreNullValues: true })(item)).toEqual({
 			list: [4, []],
 			inner: {},
 			zero: 0,
@@ -157,7 +158,7 @@ describe('ignoreNullValues', () => {
 	});
 
 	test('also drops the nulls that parsing and empty cells give', () => {
-		const dropping = createDocumentConverter({
+		const dropping = converterOf({
 			ignoreNullValues: true,
 			convertJson: 'any',
 			fieldTypes: [{ path: 'n', type: 'int' }],
@@ -167,8 +168,7 @@ describe('ignoreNullValues', () => {
 });
 
 describe('convertJson', () => {
-	const under = (convertJson, text) =>
-		stored(createDocumentConverter({ convertJson })({ a: [text] }).a[0]);
+	const under = (convertJson, text) => stored(converterOf({ convertJson })({ a: [text] }).a[0]);
 
 	test.each([
 		['{a: 1}', { a: int(1) }],
@@ -272,12 +272,12 @@ describe('limits', () => {
 	});
 
 	test('size of text that is declared as text', () => {
-		const declaring = createDocumentConverter({ fieldTypes: [{ path: 'big', type: 'string' }] });
+		const declaring = converterOf({ fieldTypes: [{ path: 'big', type: 'string' }] });
 		expect(errorOf(() => declaring({ big: 'x'.repeat(17e6) })).message).toMatch(/16 MB/);
 	});
 
 	test('text to parse', () => {
-		const parsing = createDocumentConverter({ convertJson: 'any' });
+		const parsing = converterOf({ convertJson: 'any' });
 		const prose = 'x'.repeat(MAX_TEXT_LENGTH);
 		expect(errorOf(() => parsing({ a: `["${prose}"]` })).message).toMatch(/"a".*characters/);
 		expect(errorOf(() => parsing({ a: `${'['.repeat(1e5)}]` })).message).toMatch(/levels/);
@@ -312,7 +312,7 @@ test('any input is refused or can be serialised, and is never changed', () => {
 	);
 	fc.assert(
 		fc.property(anything, anything, types, fc.boolean(), (a, typed, type, ignoreNullValues) => {
-			const converter = createDocumentConverter({
+			const converter = converterOf({
 				convertJson: 'any',
 				ignoreNullValues,
 				fieldTypes: [{ path: 'typed', type }],

@@ -1,7 +1,8 @@
 import { eventStatement } from '../../../core/write/changeEvent';
-import { readDocumentParameter } from '../../../core/write/documentParameter';
+import { documentParameterItem, readItem } from '../../../core/write/documentParameter';
 import { toPipeline } from '../../../core/write/patch';
 import { createDocumentConverter } from '../../../core/values/toBson';
+import { direct } from '../values/stored';
 
 const convert = createDocumentConverter();
 const update = (updateDescription: object) => ({
@@ -15,7 +16,7 @@ test.each([
 	[true, { _id: 1, 'shop.region': 'north' }],
 ])('an event is matched by its shard key only on a sharded cluster (%s)', (isSharded, filter) => {
 	const event = { operationType: 'delete', documentKey: { 'shop.region': 'north', _id: 1 } };
-	expect(eventStatement(event, convert, isSharded)?.body).toEqual({ q: filter, limit: 1 });
+	expect(direct(eventStatement)(event, convert, isSharded)?.body).toEqual({ q: filter, limit: 1 });
 });
 
 test.each([
@@ -25,7 +26,7 @@ test.each([
 	[update({ removedFields: [1] }), 'not text'],
 	[update({ truncatedArrays: [{ field: 'a', newSize: '$a' }] }), 'newSize'],
 ])('the damaged event %j is refused', (event, message) => {
-	expect(() => eventStatement(event, convert, false)).toThrow(message);
+	expect(() => direct(eventStatement)(event, convert, false)).toThrow(message);
 });
 
 test('edits that overlap are refused, in either order', () => {
@@ -38,5 +39,5 @@ test.each([
 	['\ufeff{“sku”: “A7”, // pasted\r\n}', { sku: 'A7' }],
 	['{n: 9007199254740993}', { n: { $numberLong: '9007199254740993' } }],
 ])('the typed document %j is read', (text, json) => {
-	expect(readDocumentParameter(text)).toEqual(json);
+	expect(direct(readItem)(documentParameterItem(text))).toEqual(json);
 });
