@@ -2,7 +2,7 @@ import type { ClientSession } from 'mongodb';
 
 import { explainError } from '../connection/explainError';
 import { StreamsError } from '../errors';
-import { type Batch, Batcher } from './batcher';
+import { type Batch, Batcher, MAX_BATCH_BYTES } from './batcher';
 import { Command, skippedDuplicate } from './command';
 import { findDuplicates } from './duplicates';
 import { isFault, isWritten, type ItemOutcome } from './outcome';
@@ -104,6 +104,8 @@ class Dispatcher implements Dispatched {
 	private async launch(batch: Batch): Promise<void> {
 		if (this.isStopped()) return;
 		await this.lanes[batch.lane];
+		// The driver copies a command three times in one go, so one large item gets a turn to itself.
+		if (batch.bytes > MAX_BATCH_BYTES) await this.pacer.pause();
 		this.lanes[batch.lane] = this.send(batch).catch((error: unknown) => this.abandon(error));
 		// The driver needs a turn of the event loop to put the command on the wire.
 		await this.pacer.pause();
