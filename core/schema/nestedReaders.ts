@@ -1,5 +1,5 @@
 import { endsStep, type Steps } from '../steps';
-import { setField } from '../values/documents';
+import { blankObject, setField } from '../values/documents';
 import { fieldNameAt } from '../values/fieldNames';
 import { markDocument } from '../values/fromBson';
 import type { JsonObject, JsonValue } from '../values/json';
@@ -78,7 +78,7 @@ export function* readMap(
 	reader: PlaceReader,
 	extended: boolean,
 ): Steps<JsonValue> {
-	const json: JsonObject = {};
+	const json: JsonObject = blankObject();
 	const names: string[] = [];
 	const readerOf = (name: string): PlaceReader => {
 		names.push(name);

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { Binary, BSONRegExp, BSONSymbol, Code, Decimal128, type Document, ObjectId } from 'mongodb';
 import { atOnce, type Steps } from '../steps';
 import { toDeclaredType } from './declaredTypes';
-import { documentOf, isDocument, isPlainObject } from './documents';
+import { blankObject, documentOf, isDocument, isPlainObject } from './documents';
 import { mayHoldValue } from './embeddedJson';
 import { mayBeReordered } from './fieldNames';
 import type { FieldTypeTree } from './fieldTypeTree';
@@ -246,7 +246,7 @@ export class Converter {
 		depth: number,
 	): Steps<Document> {
 		if (depth >= MAX_DEPTH) throw tooDeep();
-		const document: Document = {};
+		const document: Document = blankObject();
 		const inOrder: [string, unknown][] | undefined = needsCare ? [] : undefined;
 		let index = 0;
 		try {

@@ -1,5 +1,15 @@
 import type { Document } from 'mongodb';
 
+function Blank(): void {}
+Blank.prototype = Object.prototype;
+
+/**
+ * A plain object, for fields that are added by name. V8 remembers a bounded number of shapes that
+ * grow from `{}`. A large host uses them up, and each further object then costs ten times as much.
+ */
+export const blankObject = <Value>(): Record<string, Value> =>
+	new (Blank as unknown as new () => Record<string, Value>)();
+
 /** Plain assignment to `__proto__` would change the prototype and lose the field. */
 export function setField<Value>(target: Record<string, Value>, name: string, value: Value): void {
 	if (name !== '__proto__') target[name] = value;

@@ -1,6 +1,6 @@
 import { BSON, ObjectId } from 'mongodb';
 import { atOnce, endsStep, type Steps } from '../steps';
-import { setField } from './documents';
+import { blankObject, setField } from './documents';
 import { fieldNameAt } from './fieldNames';
 import type { JsonObject, JsonValue } from './json';
 import {
@@ -59,7 +59,7 @@ export function* documentAt(
 	known?: KnownValue,
 ): Steps<JsonObject> {
 	const last = documentEnd(bytes, offset);
-	const json: JsonObject = {};
+	const json: JsonObject = blankObject();
 	let needsCare = false;
 	for (let at = offset + 4; at < last;) {
 		const type = bytes[at];

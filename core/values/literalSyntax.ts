@@ -1,7 +1,7 @@
 import { type Options, type Token, tokenizer, tokTypes, type TokenType } from 'acorn';
 import { messageOf } from '../errors';
 import { endsStep, type Steps } from '../steps';
-import { orderedObject, setField } from './documents';
+import { blankObject, orderedObject, setField } from './documents';
 import { mayBeReordered } from './fieldNames';
 import { MAX_DEPTH, MAX_TEXT_LENGTH } from './limits';
 import { asDouble, DECIMAL_TEXT, doubleOf, wholeNumberOf } from './numbers';
@@ -214,7 +214,7 @@ class LiteralReader {
 	}
 
 	private *object(depth: number): Steps<object> {
-		const object: Record<string, unknown> = {};
+		const object = blankObject();
 		if (this.eat(tokTypes.braceR)) return object;
 		let ordered: Map<string, unknown> | undefined;
 		do {

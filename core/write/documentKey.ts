@@ -1,7 +1,7 @@
 import { BSON, Decimal128, type Document, Double, Int32, Long, ObjectId } from 'mongodb';
 
 import { StreamsError } from '../errors';
-import { fieldOf, fieldsOf, isDocument } from '../values/documents';
+import { blankObject, fieldOf, fieldsOf, isDocument, setField } from '../values/documents';
 
 /** The values that name one document. */
 export interface DocumentKey {
@@ -57,8 +57,9 @@ const equalTo = (value: unknown): unknown => (isPlainValue(value) ? value : { $e
 
 /** Compares literally: no value can act as an operator or a pattern. */
 export function filterFor({ paths, values }: DocumentKey): Document {
-	if (paths.length === 1) return { [paths[0]]: equalTo(values[0]) };
-	return Object.fromEntries(paths.map((path, at) => [path, equalTo(values[at])]));
+	const filter = blankObject();
+	for (let at = 0; at < paths.length; at++) setField(filter, paths[at], equalTo(values[at]));
+	return filter;
 }
 
 function numberText(value: number): string {
