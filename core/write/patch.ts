@@ -17,7 +17,7 @@ interface EditTree {
 /** Each level of a path costs the pipeline several of the 200 levels that a command may nest. */
 export const MAX_PIPELINE_PATH_LENGTH = 20;
 
-const isOrdinaryName = (name: string): boolean => /^[^$.][^.]*$/.test(name);
+export const isOrdinaryName = (name: string): boolean => /^[^$.][^.]*$/.test(name);
 const isIndex = (name: string): boolean => /^(0|[1-9]\d{0,6})$/.test(name);
 
 /** Whether `$set` and `$unset` can say it. They would read `$[]` or a dot in a name as syntax. */

@@ -2,7 +2,7 @@ import { type Document, ObjectId } from 'mongodb';
 
 import { fieldOf, fieldsOf, isDocument } from '../values/documents';
 import { type DocumentKey, filterFor, idKey, readKey } from './documentKey';
-import { type Edit, fitsOperators, toOperators, toPipeline } from './patch';
+import { type Edit, fitsOperators, isOrdinaryName, toOperators, toPipeline } from './patch';
 import type { WriteSettings } from './writeSettings';
 
 /** What one item asks of the server. */
@@ -85,7 +85,20 @@ function leafEdits(path: string[], value: unknown): Edit[] {
 	return fields.flatMap(([name, inner]) => leafEdits([...path, name], inner));
 }
 
+/** The usual update, whose names are neither paths nor syntax, needs no list of edits. */
+function plainUpdate(document: Document, key: DocumentKey): Document | undefined {
+	const $set = new Map<string, unknown>();
+	for (const name of namesOf(document)) {
+		if (key.paths.includes(name)) continue;
+		if (!isOrdinaryName(name)) return undefined;
+		$set.set(name, document instanceof Map ? document.get(name) : document[name]);
+	}
+	return $set.size > 0 ? { $set } : undefined;
+}
+
 function updateFor(document: Document, key: DocumentKey, merges: boolean): Document | Document[] {
+	const plain = merges ? undefined : plainUpdate(document, key);
+	if (plain) return plain;
 	const edits: Edit[] = [];
 	for (const [name, value] of fieldsOf(document)) {
 		if (key.paths.includes(name)) continue;
