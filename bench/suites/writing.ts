@@ -19,7 +19,7 @@ import {
 
 const OVER_BUILT_IN = { insert: 3, update: 1.7, replace: 20 } as const;
 /** Short runs vary more, and are cheap to repeat. The built-in replace is not. */
-const EXTRA_ROUNDS = { insert: 18, update: 6, replace: 0 } as const;
+const EXTRA_ROUNDS = { insert: 18, update: 18, replace: 0 } as const;
 const DRIVER = 'the bare driver';
 const BUILT_IN = "n8n's MongoDB node";
 const unit = 'items/s';
