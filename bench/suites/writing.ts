@@ -175,7 +175,7 @@ export async function* otherWrites(stage: Stage): AsyncGenerator<Row> {
 		],
 	];
 	for (const [work, route, load, options] of variants) {
-		const rates = await interleave(stage.options.rounds, {
+		const rates = await interleave(stage.options.rounds + EXTRA_ROUNDS.insert, {
 			ours: await timedWrite(stage, ourWrite(route, keyed('insert', options)), load, false),
 			theirs: await timedWrite(stage, driver(route, 'insert'), load, false),
 		});
