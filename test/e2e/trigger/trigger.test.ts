@@ -76,7 +76,7 @@ test("a later node finds each item's own event, and the saved execution holds no
 });
 
 test('a document of 12 MB of small values is mirrored whole, exactly once', async () => {
-	const list = Array.from({ length: 250_000 }, (_, n) => ({ n, text: `row ${n} é` }));
+	const list = Array.from({ length: 280_000 }, (_, n) => ({ n, text: `row ${n} é` }));
 	const write = writeNode(credential, {
 		database: mongo.db.databaseName,
 		collection: 'copies',
@@ -88,7 +88,7 @@ test('a document of 12 MB of small values is mirrored whole, exactly once', asyn
 	await mongo.db.collection('rows').insertOne({ _id: 1, list });
 	const raw = (name) => mongo.db.collection(name).findOne({}, { raw: true });
 	const copy = await waitFor('the copy', () => raw('copies'), { timeoutMs: 60_000 });
-	expect(copy.length).toBeGreaterThan(11e6);
+	expect(copy.length).toBeGreaterThan(12e6);
 	expect(Buffer.compare(copy, await raw('rows'))).toBe(0);
 	await workflow.unpublish();
 });
