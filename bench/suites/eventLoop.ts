@@ -84,7 +84,7 @@ export async function* hugeItems(stage: Stage): AsyncGenerator<Row> {
 		options: ROLLUP_PARAMETERS.options,
 	};
 	const converting = { operation: 'insert', options: { convertJson: 'any' } };
-	yield await longestHold(stage, 'Longest hold, items of 12 MB of small values', {
+	yield await longestHold(stage, 'Longest hold, items of 11 MB of small values', {
 		'replaces, exactly once': await writing(stage, exactlyOnce, items),
 		'inserts, with 1 MB of shell text': await writing(stage, converting, {
 			...items,
