@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { projectRoot } from './harness/paths';
 import { temporaryFolder } from './harness/temporaryFolder';
 
-/** Both halves mostly wait for servers, and each has a mongod of its own, so they run side by side. */
+/** One after the other: on two cores, side by side, they starve each other's servers into timeouts. */
 const HALVES = [
 	['--selectProjects=unit', '--selectProjects=integration'],
 	['--selectProjects=e2e'],
@@ -19,7 +19,12 @@ interface JestResults {
 	numPendingTests: number;
 }
 
-async function runJest(args: string[]): Promise<{ isGreen: boolean; results?: JestResults }> {
+interface JestRun {
+	isGreen: boolean;
+	results?: JestResults;
+}
+
+async function runJest(args: string[]): Promise<JestRun> {
 	const folder = await temporaryFolder('jest');
 	const file = join(folder.path, 'results.json');
 	const jest = join(projectRoot, 'node_modules', 'jest', 'bin', 'jest.js');
@@ -38,7 +43,8 @@ async function runJest(args: string[]): Promise<{ isGreen: boolean; results?: Je
 
 /** Arguments go to one jest as they are. */
 async function main(args: string[]): Promise<void> {
-	const runs = await Promise.all((args.length > 0 ? [args] : HALVES).map(runJest));
+	const runs: JestRun[] = [];
+	for (const half of args.length > 0 ? [args] : HALVES) runs.push(await runJest(half));
 	const total = (count: keyof JestResults): number =>
 		runs.reduce((sum, { results }) => sum + (results?.[count] ?? 0), 0);
 	// A test file that could not run counts as a failure.
