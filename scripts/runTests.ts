@@ -6,7 +6,10 @@ import { join } from 'node:path';
 import { projectRoot } from './harness/paths';
 import { temporaryFolder } from './harness/temporaryFolder';
 
-/** One after the other: on two cores, side by side, they starve each other's servers into timeouts. */
+/**
+ * A jest each, so that the integration tests' failpoints never reach the mongod of the shared n8n.
+ * One after the other: on two cores, side by side, they starve each other's servers into timeouts.
+ */
 const HALVES = [
 	['--selectProjects=unit', '--selectProjects=integration'],
 	['--selectProjects=e2e'],
