@@ -23,7 +23,10 @@ export type ErrorCode =
 	| 'QUEUE_FULL'
 	| 'UNEXPECTED';
 
-/** `message` says what happened and `remedy` what to do. Neither may hold a secret. */
+/**
+ * `message` says what happened and `remedy` what to do. Neither may hold a secret. `cause` is the
+ * original error, which may: show it only through `logText`.
+ */
 export class StreamsError extends Error {
 	override readonly name: string = 'StreamsError';
 
@@ -31,8 +34,9 @@ export class StreamsError extends Error {
 		readonly code: ErrorCode,
 		message: string,
 		readonly remedy: string,
+		options?: ErrorOptions,
 	) {
-		super(message);
+		super(message, options);
 	}
 
 	/** For places that have room for one text only, such as a log line. */

@@ -36,9 +36,23 @@ export function needsReplicaSet(): StreamsError {
 	);
 }
 
-/** Turns whatever the driver threw into a cause and a remedy. */
+/** Turns whatever the driver threw into a message and a remedy, and keeps it as the `cause`. */
 export function explainError(error: unknown, secrets: readonly string[] = []): StreamsError {
 	if (error instanceof StreamsError) return error;
+	const { code, message, remedy } = classify(error, secrets);
+	return new StreamsError(code, message, remedy, { cause: error });
+}
+
+/** What to log of an error. An unexpected one is a fault in the code, which only its stack locates. */
+export function logText(error: StreamsError, secrets: readonly string[] = []): string {
+	if (error.code !== 'UNEXPECTED') return error.fullMessage;
+	let original: unknown = error;
+	while (original instanceof StreamsError && original.cause) original = original.cause;
+	const { stack = '' } = original as { stack?: string };
+	return `${error.fullMessage}\n${withoutSecrets(stack, secrets)}`.trimEnd();
+}
+
+function classify(error: unknown, secrets: readonly string[]): StreamsError {
 	const reason = withoutSecrets(messageOf(error), secrets).slice(0, MAX_REASON_LENGTH);
 	const code = serverCodeOf(error);
 	const causes = systemCodes(error);
