@@ -11,7 +11,10 @@ export type DateUnit = (typeof UNITS)[number];
 export interface DateRule {
 	/** What a bare number counts. */
 	unit?: DateUnit;
+	/** Stated only by a pattern that has the day and the month as numbers in front of the year. */
 	dayFirst?: boolean;
+	/** The length of the pattern's dates, if they are all digits. Such a cell is no epoch time. */
+	digitCount?: number;
 	/** The pattern looks like ISO but is not, so no other form is safe to accept beside it. */
 	isExclusive?: boolean;
 	read?(text: string): WallTime | undefined;
@@ -54,9 +57,12 @@ function compile(format: string): DateRule {
 			const unpadded = tokens.replace(/\b(d|M|H|h)\1\b/g, '$1');
 			const parser = DateTime.buildFormatParser(unpadded, LOCALE);
 			const hasOffset = /z/i.test(letters) || tokens.includes("'Z'");
-			readWith(parser, hasOffset, DateTime.utc(2001, 2, 3, LOCALE).toFormat(unpadded));
+			const sample = DateTime.utc(2001, 2, 3, LOCALE).toFormat(unpadded);
+			readWith(parser, hasOffset, sample);
+			const statesOrder = year > day && year > month && !/[ML]{3}/.test(letters);
 			return {
-				dayFirst: day < month,
+				dayFirst: statesOrder ? day < month : undefined,
+				digitCount: /^\d+$/.test(sample) ? sample.length : undefined,
 				isExclusive: year < day && day < month,
 				read: (text) => readWith(parser, hasOffset, text),
 			};

@@ -91,7 +91,9 @@ function readText(text: string, rule: DateRule): WallTime | undefined {
 	if (stated || rule.isExclusive) return stated;
 	const iso = isoWallTime(text);
 	if (iso) return iso;
-	if (/^-?\d+(?:\.\d+)?$/.test(text)) return readCount(Number(text), rule);
+	if (/^-?\d+(?:\.\d+)?$/.test(text)) {
+		return text.length === rule.digitCount ? undefined : readCount(Number(text), rule);
+	}
 	const spaced = text.replace(/\s+/g, ' ');
 	return readYearFirst(spaced) ?? readYearLast(spaced, rule) ?? readMonthNamed(spaced);
 }

@@ -166,7 +166,18 @@ describe('dates', () => {
 		},
 	);
 
+	test.each(['yyyy-MM-dd', 'yyyyMMdd', 'd MMM yyyy', 'MMMM d, yyyy', 'MM/yyyy/dd', 'epochSeconds'])(
+		'the format %s does not say whether the day of 03/04/2025 comes first',
+		(format) => {
+			expect(errorOf(() => read('03/04/2025', format)).message).toMatch(/could come first/);
+			for (const cell of ['21/03/2025 14:30', '03/21/2025 14:30'])
+				expect(read(cell, format)).toEqual(AT);
+		},
+	);
+
 	test.each([
+		['2025133110', 'yyyyMMddHH'],
+		['310220251030', 'ddMMyyyyHHmm'],
 		['soon', ''],
 		['2025-02-30', ''],
 		['2025-03-21 25:00', ''],
