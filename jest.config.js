@@ -25,7 +25,10 @@ const servers = (setup) => ({
 module.exports = {
 	projects: [
 		project('unit'),
-		project('integration', servers('startSharedMongo')),
+		project('integration', {
+			...servers('startSharedMongo'),
+			testEnvironment: '<rootDir>/test/support/externalServerEnvironment.js',
+		}),
 		project('e2e', servers('offerSharedN8n')),
 	],
 	// Test files share one mongod, and a failpoint holds for the whole server.

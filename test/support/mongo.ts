@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { MongoClient, type Db } from 'mongodb';
+import { startMongo as startOwnMongo } from '../../scripts/harness/mongo/deployment';
 import {
 	setFailPoint,
 	type CommandFault,
@@ -8,9 +9,15 @@ import {
 } from '../../scripts/harness/mongo/failPoint';
 import { TcpProxy } from '../../scripts/harness/tcpProxy';
 import { Teardown } from '../../scripts/harness/teardown';
+import { externalUri, needsOwnServer, ownDatabases } from './externalServer';
 
-export { startMongo, type MongoDeployment } from '../../scripts/harness/mongo/deployment';
+export type { MongoDeployment } from '../../scripts/harness/mongo/deployment';
 export { waitFor } from '../../scripts/harness/waitFor';
+
+export const startMongo: typeof startOwnMongo = async (options) => {
+	needsOwnServer('a server process of its own');
+	return await startOwnMongo(options);
+};
 
 export interface SharedMongo {
 	readonly uri: string;
@@ -25,9 +32,9 @@ export interface SharedMongo {
 	proxy(): Promise<TcpProxy>;
 }
 
-/** Call at the top of a test file to use the run's one-member replica set. */
+/** Call at the top of a test file to use the run's one-member replica set, or MONGODB_TEST_URI. */
 export function useMongo(): SharedMongo {
-	const uri = process.env.SHARED_MONGO_URI;
+	const uri = externalUri() ?? process.env.SHARED_MONGO_URI;
 	if (!uri) throw new Error('Only tests in test/integration and test/e2e have a mongod');
 	const client = new MongoClient(uri, { appName: 'tests' });
 	const faults = new Teardown();
@@ -36,6 +43,7 @@ export function useMongo(): SharedMongo {
 
 	const freshDatabase = () => {
 		const fresh = client.db(`test_${randomBytes(6).toString('hex')}`);
+		ownDatabases.add(fresh.databaseName);
 		databases.add(() => fresh.dropDatabase());
 		return fresh;
 	};
@@ -45,7 +53,11 @@ export function useMongo(): SharedMongo {
 		await faults.run();
 		await databases.run();
 	});
-	afterAll(() => client.close());
+	afterAll(async () => {
+		// A write that was still under way when its test ended has made its database again.
+		if (externalUri()) for (const name of ownDatabases) await client.db(name).dropDatabase();
+		await client.close();
+	});
 
 	return {
 		uri,
@@ -55,11 +67,13 @@ export function useMongo(): SharedMongo {
 		},
 		freshDatabase,
 		async failCommand(fault, mode) {
+			needsOwnServer('a failpoint');
 			const failPoint = await setFailPoint(client, fault, mode);
 			faults.add(() => failPoint.off());
 			return failPoint;
 		},
 		async proxy() {
+			needsOwnServer('the proxy');
 			const proxy = await TcpProxy.start(Number(new URL(uri).port));
 			faults.add(() => proxy.stop());
 			return proxy;

@@ -4,7 +4,7 @@ import { MARK_ESCAPES } from '../../scripts/chaos/escapes';
 import { startN8n, type N8n } from '../../scripts/harness/n8n/instance';
 import { ensureN8n } from '../../scripts/harness/n8n/n8nRuntime';
 import { freePort, LOOPBACK } from '../../scripts/harness/ports';
-import startSharedMongo from './startSharedMongo';
+import { startSharedMongo } from './startSharedMongo';
 
 declare global {
 	var stopSharedN8n: (() => Promise<void>) | undefined;

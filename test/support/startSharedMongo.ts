@@ -4,8 +4,13 @@ declare global {
 	var sharedMongo: MongoDeployment | undefined;
 }
 
-/** jest's globalSetup: one replica set for the whole run. */
-export default async function startSharedMongo(): Promise<void> {
+/** One replica set for the whole run. */
+export async function startSharedMongo(): Promise<void> {
 	globalThis.sharedMongo ??= await startMongo();
 	process.env.SHARED_MONGO_URI = globalThis.sharedMongo.uri;
+}
+
+/** jest's globalSetup for the integration tests. */
+export default async function startUnlessExternal(): Promise<void> {
+	if (!process.env.MONGODB_TEST_URI) await startSharedMongo();
 }
