@@ -9,6 +9,7 @@ import type { Namespace } from '../write/collectionFacts';
 import type { FaultOutcome } from '../write/outcome';
 import { Pacer } from '../pacer';
 import { inSlices } from '../steps';
+import { renderedNumberTest } from '../values/renderedNumbers';
 import type { WriteContext } from '../write/request';
 import { checkRunWideSettings, type WriteSettings } from '../write/writeSettings';
 import { derivedCollectionName, type RollupPlan } from './plan';
@@ -70,6 +71,7 @@ export async function groupInput(context: WriteContext, plan: RollupPlan): Promi
 	const now = Date.now();
 	const unseenPaths = new Set([...plan.dimensions, ...plan.metrics].map(({ path }) => path));
 	unseenPaths.delete('');
+	const isRenderedNumber = renderedNumberTest(context.origin?.renderedNumbers);
 	const lanes = new WeakMap<WriteSettings, Lane>();
 	const byTarget = new Map<string, Omit<Lane, 'reader'>>();
 
@@ -80,7 +82,10 @@ export async function groupInput(context: WriteContext, plan: RollupPlan): Promi
 		const key = `${database}.${collection}`;
 		const shared = byTarget.get(key) ?? { target: { database, collection }, groups: new Map() };
 		byTarget.set(key, shared);
-		const lane = { ...shared, reader: new RowReader(plan, settings, now, unseenPaths) };
+		const lane = {
+			...shared,
+			reader: new RowReader(plan, { ...settings, isRenderedNumber }, now, unseenPaths),
+		};
 		lanes.set(settings, lane);
 		return lane;
 	}

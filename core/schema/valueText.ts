@@ -10,6 +10,7 @@ import {
 	valueEnd,
 } from '../values/rawDocument';
 import { doubleText, int64TextAt } from '../values/rawScalars';
+import { renderedNumber } from '../values/renderedNumbers';
 import { isReservedName, LITERAL_DOCUMENT } from '../values/wrapperNames';
 
 const braces = (fields: string[]): string => `{${fields.join(', ')}}`;
@@ -40,7 +41,8 @@ function canonicalScalar(bytes: Buffer, type: number, start: number): JsonValue 
 function plainScalar(bytes: Buffer, type: number, start: number, isInside: boolean): string {
 	if (type === ElementType.int64) return int64TextAt(bytes, start);
 	const json = valueAt(bytes, type, start, false);
-	if (type === ElementType.double && typeof json === 'number') return doubleText(json);
+	if (type === ElementType.double && typeof json === 'number')
+		return renderedNumber(doubleText(json));
 	if (typeof json !== 'string') return spaced(json);
 	const text = type === ElementType.date ? json.replace(/\.?0{0,3}Z$/, 'Z') : json;
 	return isInside ? JSON.stringify(text) : text;

@@ -8,6 +8,7 @@ import { createShaper, type Shaper } from '../schema/shaper';
 import type { Steps } from '../steps';
 import { bsonToJson, documentAt, type JsonObject } from '../values/fromBson';
 import { asBuffer, ElementType, findElement, type RawValue } from '../values/rawDocument';
+import { notingRenderedNumbers } from '../values/renderedNumbers';
 import { digestOf } from './progress/openCheckpoint';
 import type { StreamCheckpoint } from './progress/streamCheckpoint';
 import type { ReadContext } from './read/page';
@@ -110,7 +111,7 @@ export async function resolveItemShape(
 		inferred,
 		*itemOf(event) {
 			try {
-				return yield* read(event);
+				return yield* notingRenderedNumbers(read(event));
 			} catch (error) {
 				if (!(error instanceof StreamsError)) throw error;
 				throw new StreamsError(

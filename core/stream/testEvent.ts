@@ -104,9 +104,10 @@ export async function fetchTestEvent(
 				if (item) break;
 			}
 		}
+		const items = item ? [item] : [];
 		return {
-			items: item ? [item] : [],
-			origin: originOf(settings, context.server.facts.deploymentId),
+			items,
+			origin: originOf(settings, context.server.facts.deploymentId, items),
 			warnings,
 		};
 	} catch (error) {

@@ -23,6 +23,8 @@ export interface TriggerOrigin {
 	batch?: TriggerBatch;
 	/** Whether the items are Extended JSON. */
 	typesKept: boolean;
+	/** The texts in the items that stand for numbers, as `listRenderedNumbers` gives them. */
+	renderedNumbers?: string;
 	/** Whether the items are documents instead of change events. */
 	documentsOnly: boolean;
 	/** The operation types that can reach the workflow. */

@@ -25,7 +25,10 @@ function readWhole(value: unknown, format: CellFormat, bits: number): bigint {
 	}
 	// Spreadsheets show a number of twelve digits or more as 1.23457E+11, and save what they show.
 	const isShortened =
-		typeof value === 'string' && /e\+?(?:1[1-9])$/.test(text) && decimalParts(text)?.exponent !== 0;
+		typeof value === 'string' &&
+		/e\+?(?:1[1-9])$/i.test(text) &&
+		decimalParts(text)?.exponent !== 0 &&
+		!format.isRenderedNumber?.(text);
 	if (isShortened || (value instanceof Double && !Number.isSafeInteger(value.value))) {
 		throw alreadyRounded(value instanceof Double ? value.value : value);
 	}

@@ -23,6 +23,7 @@ import {
 	objectIdHexAt,
 	stringAt,
 } from './rawScalars';
+import { renderedNumber } from './renderedNumbers';
 import { FIELD_ORDER, isReservedName, LITERAL_DOCUMENT } from './wrapperNames';
 
 export type { JsonObject, JsonValue } from './json';
@@ -164,7 +165,7 @@ export function objectIdToJson(hex: string, extended: boolean): JsonValue {
 }
 
 export function decimalToJson(text: string, extended: boolean): JsonValue {
-	return extended ? { $numberDecimal: text } : text;
+	return extended ? { $numberDecimal: text } : renderedNumber(text);
 }
 
 export function doubleToJson(value: number, extended: boolean): JsonValue {

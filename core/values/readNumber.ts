@@ -5,6 +5,8 @@ import { explainFault, show, ValueFault, within } from './valueFault';
 
 export interface NumberFormat {
 	decimalMark: 'auto' | 'point' | 'comma';
+	/** Whether the trigger made this text from a number, so that it can mean only that number. */
+	isRenderedNumber?(text: string): boolean;
 }
 
 const SHAPE = /^([+-]?)([\d.,][\d.,' ]*)(?:[eE]([+-]?\d+))?$/;
@@ -24,11 +26,15 @@ function notANumber(value: unknown, remedy: string): ValueFault {
 	return new ValueFault(`holds ${show(value)}, which is not a number`, remedy);
 }
 
-function readText(cell: string, { decimalMark }: NumberFormat): string | undefined {
+function readText(
+	cell: string,
+	{ decimalMark, isRenderedNumber }: NumberFormat,
+): string | undefined {
 	const trimmed = cell.trim();
 	if (trimmed === '') return undefined;
 	if (trimmed.length > MAX_CELL_LENGTH) throw notANumber(cell, 'Correct the value.');
 	if (/^-?\d+$/.test(trimmed) || NON_FINITE_TEXT.test(trimmed)) return trimmed;
+	if (isRenderedNumber?.(trimmed)) return trimmed;
 
 	const text = trimmed
 		.replace(/[\uff0b-\uff19]/g, (fullWidth) => fullWidth.normalize('NFKC'))

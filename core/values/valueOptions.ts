@@ -8,6 +8,7 @@ import { isPlainObject } from './documents';
 import { fieldNameOption } from './fieldNameOption';
 import { type FieldType, FieldTypeTree } from './fieldTypeTree';
 import { MAX_DEPTH } from './limits';
+import type { NumberFormat } from './readNumber';
 import { quote } from './valueFault';
 
 function checked(spec: OptionSpec<string>, check: (text: string) => void): OptionSpec<string> {
@@ -160,4 +161,4 @@ export const valueOptions = {
 	...cellOptions,
 };
 
-export type ValueOptions = OptionValues<typeof valueOptions>;
+export type ValueOptions = OptionValues<typeof valueOptions> & NumberFormat;

@@ -3,6 +3,7 @@ import { checkCollectionName, checkDatabaseName } from '../connection/namespace'
 import { messageOf, StreamsError } from '../errors';
 import { inSlices, type Steps } from '../steps';
 import { Encoder } from '../values/encode';
+import { renderedNumberTest } from '../values/renderedNumbers';
 import { createDocumentConverter, type DocumentConverter } from '../values/toBson';
 import { type ChangeEvent, changesDocument, eventStatement, readChangeEvent } from './changeEvent';
 import { type Namespace, namespaceText } from './collectionFacts';
@@ -77,8 +78,11 @@ function* encode({ body }: Statement, encoder: Encoder): Steps<Uint8Array> {
 export class Preparer {
 	private readonly plans = new WeakMap<WriteSettings, Plan>();
 	private readonly encoder = new Encoder();
+	private readonly isRenderedNumber: (text: string) => boolean;
 
-	constructor(private readonly context: WriteContext) {}
+	constructor(private readonly context: WriteContext) {
+		this.isRenderedNumber = renderedNumberTest(context.origin?.renderedNumbers);
+	}
 
 	/** `generatedId` is that of an attempt that may have arrived. */
 	prepare(index: number, generatedId?: unknown): PendingItem {
@@ -99,7 +103,11 @@ export class Preparer {
 		let plan = this.plans.get(settings);
 		if (!plan) {
 			checkRunWideSettings(settings, this.context.settings);
-			plan = { settings, convert: createDocumentConverter(settings), targets: new Map() };
+			const convert = createDocumentConverter({
+				...settings,
+				isRenderedNumber: this.isRenderedNumber,
+			});
+			plan = { settings, convert, targets: new Map() };
 			this.plans.set(settings, plan);
 		}
 		return plan;

@@ -1,4 +1,5 @@
 import type { Steps } from '../../steps';
+import { listRenderedNumbers } from '../../values/renderedNumbers';
 import type { Batch } from '../host';
 import { keyOf, timeOf } from '../position';
 import { acknowledgedPosition } from '../progress/ranges';
@@ -7,10 +8,15 @@ import type { StreamSettings } from '../settings/streamSettings';
 import type { TriggerOrigin } from '../triggerBatch';
 import type { Parcel } from './courier';
 
-export function originOf(settings: StreamSettings, deploymentId: string): TriggerOrigin {
+export function originOf(
+	settings: StreamSettings,
+	deploymentId: string,
+	items: Batch['items'],
+): TriggerOrigin {
 	const { operationTypes, database, collections } = settings;
 	return {
 		typesKept: settings.outputExtendedJson,
+		renderedNumbers: listRenderedNumbers(items),
 		documentsOnly: settings.publishFullDocumentOnly,
 		operationTypes,
 		deploymentId,
@@ -49,7 +55,7 @@ export function batchOf(
 	return {
 		items,
 		origin: {
-			...originOf(run.settings, run.deploymentId),
+			...originOf(run.settings, run.deploymentId, items),
 			batch: {
 				streamId: checkpoint.streamId,
 				after: keyOf(range.after),
