@@ -59,7 +59,7 @@ class Supervisor implements RunningStream {
 	constructor(
 		private readonly host: StreamHost,
 		private readonly settings: StreamSettings,
-		private readonly isUnattended: boolean,
+		private readonly refusesStart: (fault: StreamsError) => boolean,
 	) {
 		this.connection = new StreamConnection(
 			() => host.readConnection(),
@@ -111,7 +111,7 @@ class Supervisor implements RunningStream {
 			host.showStatus?.({ state: 'standby' });
 			this.detach();
 			await pause(STANDBY_POLL_MS, this.stopping.signal);
-		} else if (this.starter && !this.isUnattended) {
+		} else if (this.starter && this.refusesStart(fault)) {
 			this.starter.reject(fault);
 			return false;
 		} else if (isFinal(fault)) {
@@ -168,13 +168,16 @@ class Supervisor implements RunningStream {
 /**
  * Resolves once the position is fixed, and rejects with what stands in the way. An unattended
  * start, as after a restart of the host, never rejects: it reports, and waits for the server.
+ * With `waitsForServer`, an attended start does the same for a server that it cannot reach.
  */
 export async function startStream(
 	host: StreamHost,
 	settings: StreamSettings,
-	{ isUnattended = false } = {},
+	{ isUnattended = false, waitsForServer = false } = {},
 ): Promise<RunningStream> {
-	const supervisor = new Supervisor(host, settings, isUnattended);
+	const refusesStart = ({ code }: StreamsError): boolean =>
+		!isUnattended && !(waitsForServer && code === 'UNREACHABLE');
+	const supervisor = new Supervisor(host, settings, refusesStart);
 	await (isUnattended ? within(UNATTENDED_START_MS, supervisor.started) : supervisor.started);
 	supervisor.detach();
 	return supervisor;

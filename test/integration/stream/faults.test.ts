@@ -105,6 +105,25 @@ test('an unattended start waits for a server that is down, says so, and misses n
 		expect([resumed.ids, fresh.ids, resumed.reports.length]).toEqual([[1, 2], [2], 1]);
 	}));
 
+test('a start that waits for the server goes on once it is back, and still refuses a wrong option', () =>
+	withServer({}, async (place, server) => {
+		const start = { waitsForServer: true };
+		const host = await watch({
+			...place,
+			uri: `${place.uri}&serverSelectionTimeoutMS=500`,
+		}).start();
+		await host.stop();
+		await expect(
+			watch(place).start({ aggregationPipeline: '{ $match: { $no: 1 } }' }, start),
+		).rejects.toThrow('$no');
+		await insertIds(place.db, [1]);
+		await server.members[0].kill();
+		await host.start({}, start);
+		await server.members[0].start();
+		await host.received(1);
+		expect(host.ids).toEqual([1]);
+	}));
+
 test('a checkpoint of another server is refused, at a start and at a reconnect', () =>
 	withServer({}, async (other) => {
 		const host = await watch(mongo).start();
