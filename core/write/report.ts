@@ -89,6 +89,7 @@ export function stopError(
 			code,
 			`${message} (${where}${tally.filter(Boolean).join(', ')})`,
 			remedy + details,
+			{ cause: outcome.error },
 		),
 	};
 }
