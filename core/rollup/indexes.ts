@@ -46,6 +46,7 @@ async function createIndex(
 				'WRITE_REFUSED',
 				`The unique index ${index.name} cannot be built, because ${name} holds documents that are not this rollup's`,
 				'Write the rollup to a collection of its own.',
+				{ cause: error },
 			);
 		}
 		if (!INDEX_CLASH_CODES.includes(code)) throw error;
@@ -65,6 +66,7 @@ async function createIndex(
 			'WRITE_REFUSED',
 			`The index "${rival?.name ?? index.name}" of ${name} is in the way: the rollup needs ${need}`,
 			'Drop that index, or write to another collection. The rollup then builds its own.',
+			{ cause: error },
 		);
 	}
 }

@@ -51,6 +51,7 @@ function compile(format: string): DateRule {
 	const tokens = format.length <= 100 ? toLuxonTokens(format) : '';
 	const letters = tokens.replace(/'[^']*'/g, '');
 	const [year, month, day] = [/y/, /[ML]/, /d/].map((letter) => letters.search(letter));
+	let cause: unknown;
 	// Luxon fills in what a format leaves out, which would invent part of every date.
 	if (year >= 0 && month >= 0 && day >= 0) {
 		try {
@@ -66,14 +67,16 @@ function compile(format: string): DateRule {
 				isExclusive: year < day && day < month,
 				read: (text) => readWith(parser, hasOffset, text),
 			};
-		} catch {
+		} catch (error) {
 			// Luxon throws for tokens that contradict each other.
+			cause = error;
 		}
 	}
 	throw new StreamsError(
 		'INVALID_OPTION',
 		`'Date Format' cannot be ${quote(format)}`,
 		`Give a pattern with a day, a month and a year, such as dd/MM/yyyy HH:mm, or one of: ${UNITS.join(', ')}.`,
+		{ cause },
 	);
 }
 

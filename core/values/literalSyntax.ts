@@ -65,7 +65,7 @@ class LiteralReader {
 		} catch (error) {
 			const at = typeof error === 'object' && error && 'pos' in error ? Number(error.pos) : 0;
 			const reason = messageOf(error).replace(/(?::.*| \(\d+:\d+\))$/s, '');
-			throw this.fault(`cannot be read (${reason})`, at);
+			throw Object.assign(this.fault(`cannot be read (${reason})`, at), { cause: error });
 		}
 	}
 

@@ -31,10 +31,11 @@ const RUN_TOGETHER = /^(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d$/;
 /** Spreadsheets count days from 30 December 1899. */
 const SPREADSHEET_DAY_OF_EPOCH = 25_569;
 
-function notADate(value: unknown): ValueFault {
+function notADate(value: unknown, options?: ErrorOptions): ValueFault {
 	return new ValueFault(
 		`holds ${show(value)}, which is not a date`,
 		"Write it like 2025-03-01T14:30:00Z, or describe it in the option 'Date Format'.",
+		options,
 	);
 }
 
@@ -102,8 +103,8 @@ function cellText(value: unknown): string {
 	if (typeof value === 'string') return value.trim();
 	try {
 		return String(numberOf(value, { decimalMark: 'point' }));
-	} catch {
-		throw notADate(value);
+	} catch (cause) {
+		throw notADate(value, { cause });
 	}
 }
 

@@ -11,8 +11,9 @@ export class ValueFault extends Error {
 	constructor(
 		problem: string,
 		readonly remedy: string,
+		options?: ErrorOptions,
 	) {
-		super(problem);
+		super(problem, options);
 	}
 }
 
@@ -64,12 +65,14 @@ export function explainFault(
 ): unknown {
 	if (!(error instanceof ValueFault)) return error;
 	const name = error.path.length > 0 ? `Field ${JSON.stringify(formatPath(error.path))}` : subject;
-	return new StreamsError(code, `${name} ${error.message}`, error.remedy);
+	return new StreamsError(code, `${name} ${error.message}`, error.remedy, { cause: error });
 }
 
 /** The same for a fault in the option called `label`. */
 export function explainOptionFault(error: unknown, label: string): unknown {
 	if (!(error instanceof ValueFault)) return error;
 	const place = error.path.length > 0 ? ` at ${JSON.stringify(formatPath(error.path))}` : '';
-	return new StreamsError('INVALID_OPTION', `'${label}'${place} ${error.message}`, error.remedy);
+	return new StreamsError('INVALID_OPTION', `'${label}'${place} ${error.message}`, error.remedy, {
+		cause: error,
+	});
 }

@@ -192,6 +192,11 @@ describe('dates', () => {
 		expect(errorOf(() => read(cell, format)).message).toMatch(/not a date/);
 	});
 
+	test("a format that Luxon refuses keeps Luxon's error as the cause", () => {
+		const { cause } = errorOf(() => read('01/02/2025', 'dd/MM/yyyy HH a'));
+		expect(String(cause)).toMatch(/meridiem/);
+	});
+
 	test('an empty cell is no date', () =>
 		expect([read(' '), read(null)]).toEqual([undefined, undefined]));
 
