@@ -1,6 +1,6 @@
 import { isDocument } from '../values/documents';
 import { ValueFault } from '../values/valueFault';
-import { plainText } from './valueKey';
+import { canonicalValue, plainText } from './valueKey';
 
 export const MAX_DIMENSION_LENGTH = 2000;
 
@@ -20,4 +20,11 @@ export function idPart(value: unknown, isOnlyDimension: boolean): string {
 	const escaped = text.replace(isOnlyDimension ? /\\/g : /[\\_]/g, '\\$&');
 	const isNested = typeof value === 'object' && (Array.isArray(value) || isDocument(value));
 	return isNested ? `\\J${escaped}` : escaped;
+}
+
+/** The id of a group with its numbers in canonical form, 1.5 for 1.50, if that is not `id`. */
+export function canonicalId(dimensions: readonly unknown[], id: string): string | undefined {
+	if (dimensions.every((value) => canonicalValue(value) === value)) return undefined;
+	const parts = dimensions.map((value) => idPart(canonicalValue(value), dimensions.length === 1));
+	return parts.join('_') === id ? undefined : parts.join('_');
 }

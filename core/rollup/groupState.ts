@@ -17,6 +17,8 @@ export interface StoredState {
 	shape: string;
 	/** The `streamId` of the copy that has been counted into this group. */
 	copy?: string;
+	/** Absent from a group of release 0.1.0, whose distinct counts hash a number with its type. */
+	hashesByValue?: true;
 	/** JSON: a list of `SavedMetric`. */
 	metrics: Binary;
 }
@@ -30,6 +32,7 @@ export class GroupState {
 	/** 0 for a group that has no document yet. */
 	readonly revision: number;
 	private readonly copy?: string;
+	private readonly hashesByValue: boolean;
 	/** Also holds metrics that the plan lacks: they may be another writer's, or come back. */
 	private readonly saved: Map<string, SavedMetric>;
 	private readonly metrics: Metric[];
@@ -47,9 +50,11 @@ export class GroupState {
 			this.saved = new Map((saved as SavedMetric[]).map((metric) => [metric[0], metric]));
 			this.revision = state?.revision ?? 0;
 			this.copy = state?.copy;
+			this.hashesByValue = !state || state.hashesByValue === true;
 			this.metrics = plan.metrics.map(({ name, operator }) => {
 				const [, savedOperator = operator, metricState] = this.saved.get(name) ?? [];
-				if (savedOperator === operator) return OPERATORS[operator].create(metricState);
+				if (savedOperator === operator)
+					return OPERATORS[operator].create(metricState, this.hashesByValue);
 				throw new StreamsError(
 					'CHECKPOINT_MISMATCH',
 					`In ${place}, "${name}" has so far been the operator ${savedOperator}, not ${operator}`,
@@ -63,6 +68,7 @@ export class GroupState {
 				'CHECKPOINT_UNREADABLE',
 				message,
 				`Restore it from a backup. ${REBUILD}`,
+				{ cause: error },
 			);
 		}
 	}
@@ -98,6 +104,7 @@ export class GroupState {
 			revision: this.revision + 1,
 			shape: this.plan.shape,
 			...(copy !== undefined && { copy }),
+			...(this.hashesByValue && { hashesByValue: true }),
 			metrics: new Binary(Buffer.from(JSON.stringify([...this.saved.values()]))),
 		};
 	}

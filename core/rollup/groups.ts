@@ -20,7 +20,7 @@ import { type Row, RowReader } from './rows';
 export interface Group {
 	target: Namespace;
 	_id: string | ObjectId;
-	/** The first of its rows, whose dimension values the document gets. */
+	/** The row whose dimension values the group's document gets. */
 	row: Row;
 }
 
@@ -66,8 +66,54 @@ interface Lane {
 	groups: Map<string, Group>;
 }
 
+function groupOf(row: Row, { target, groups }: Omit<Lane, 'reader'>): Group {
+	const { id, bucket } = row;
+	const key = bucket === undefined ? id : `${bucket} ${id}`;
+	let group = groups.get(key);
+	if (!group) {
+		group = { target, _id: bucket === undefined ? id : generatedId(row, bucket), row };
+		groups.set(key, group);
+	}
+	return group;
+}
+
+/** The stored document of each group, or undefined. */
+type LoadGroups = (target: Namespace, groups: Group[]) => Promise<unknown[]>;
+
+/**
+ * Sends the rows of a dimension such as the decimal 1.50 to the group 1.5. A group that is already
+ * stored under the id 1.50, as release 0.1.0 made them, keeps its rows, so its figures go on.
+ */
+async function mergeEqualGroups(
+	items: GroupedInput['items'],
+	lanes: Array<Omit<Lane, 'reader'>>,
+	load: LoadGroups,
+): Promise<void> {
+	const merged = new Map<Group, Group>();
+	for (const lane of lanes) {
+		const ids = new Map<Group, string>();
+		for (const item of items) {
+			if (!('group' in item) || item.group.target !== lane.target) continue;
+			if (item.row.canonicalId !== undefined) ids.set(item.group, item.row.canonicalId);
+		}
+		const stored = await load(lane.target, [...ids.keys()]);
+		for (const [at, [group, id]] of [...ids].entries()) {
+			if (!stored[at]) merged.set(group, groupOf({ ...group.row, id }, lane));
+		}
+	}
+	if (merged.size === 0) return;
+	for (const item of items) {
+		if ('group' in item && item.row.canonicalId !== undefined)
+			item.group = merged.get(item.group) ?? item.group;
+	}
+}
+
 /** Reads every item, and sorts it into its group. */
-export async function groupInput(context: WriteContext, plan: RollupPlan): Promise<GroupedInput> {
+export async function groupInput(
+	context: WriteContext,
+	plan: RollupPlan,
+	load: LoadGroups,
+): Promise<GroupedInput> {
 	const now = Date.now();
 	const unseenPaths = new Set([...plan.dimensions, ...plan.metrics].map(({ path }) => path));
 	unseenPaths.delete('');
@@ -90,31 +136,22 @@ export async function groupInput(context: WriteContext, plan: RollupPlan): Promi
 		return lane;
 	}
 
-	function groupRow(row: Row, { target, groups }: Lane): GroupedItem {
-		const { id, bucket } = row;
-		const key = bucket === undefined ? id : `${bucket} ${id}`;
-		let group = groups.get(key);
-		if (!group) {
-			group = { target, _id: bucket === undefined ? id : generatedId(row, bucket), row };
-			groups.set(key, group);
-		}
-		return { group, row };
-	}
-
 	const items: GroupedInput['items'] = [];
 	const pacer = new Pacer();
 	for (let index = 0; index < context.itemCount; index++) {
 		try {
 			const settings = context.settingsAt(index);
 			const lane = lanes.get(settings) ?? laneFor(settings);
-			const row = inSlices(lane.reader.read(context.itemAt(index)));
-			items.push(groupRow(row instanceof Promise ? await row : row, lane));
+			const reading = inSlices(lane.reader.read(context.itemAt(index)));
+			const row = reading instanceof Promise ? await reading : reading;
+			items.push({ group: groupOf(row, lane), row });
 		} catch (error) {
 			items.push({ status: 'failed', error: explainError(error, context.connection.secrets) });
 		}
 		if (pacer.isDue()) await pacer.pause();
 	}
 	const used = [...byTarget.values()].filter(({ groups }) => groups.size > 0);
+	await mergeEqualGroups(items, used, load);
 	return {
 		items,
 		targets: used.map(({ target }) => target),

@@ -11,7 +11,7 @@ import { MAX_MODE_VALUE_BYTES, Mode } from './metrics/mode';
 import { Count, Moments } from './metrics/moments';
 import { MAX_LIST_BYTES, ValueList } from './metrics/valueList';
 import { readAmount } from './readAmount';
-import { equalityKey, exactKey, plainText, type ValueKey } from './valueKey';
+import { exactKey, plainText, trimmedKey, type ValueKey } from './valueKey';
 
 /** Turns a field's value into what a metric takes. Undefined leaves the value out. */
 export type InputReader = (value: unknown, format: NumberFormat) => unknown;
@@ -20,7 +20,8 @@ export interface Operator {
 	label: string;
 	description: string;
 	read: InputReader;
-	create(saved: unknown): Metric;
+	/** `hashesByValue` is that of the group's `StoredState`. */
+	create(saved: unknown, hashesByValue?: boolean): Metric;
 	/** The most that its figure and state add to a group's document. */
 	maxBytes: number;
 	/** For sizing a transaction. By default an eighth of the most. */
@@ -78,8 +79,8 @@ export const OPERATORS = {
 	countDistinct: {
 		label: 'Count Distinct',
 		description: 'The number of different values: exact up to 1,024, then within 2%',
-		read: equalityKey,
-		create: (saved) => new DistinctCount(saved),
+		read: trimmedKey,
+		create: (saved, hashesByValue) => new DistinctCount(saved, hashesByValue),
 		maxBytes: 96 * KB,
 	},
 	first: {
@@ -123,7 +124,7 @@ export const OPERATORS = {
 	mode: {
 		label: 'Mode',
 		description: 'A list of the most frequent values: exact up to 1,024 different ones',
-		read: bounded(equalityKey, MAX_MODE_VALUE_BYTES),
+		read: bounded(trimmedKey, MAX_MODE_VALUE_BYTES),
 		create: (saved) => new Mode(saved),
 		maxBytes: EXACT_DISTINCT_LIMIT * 2 * (MAX_MODE_VALUE_BYTES + 2 * FRAMING_BYTES),
 	},

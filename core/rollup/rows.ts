@@ -14,7 +14,7 @@ import { explainFault, ValueFault, within } from '../values/valueFault';
 import type { ValueOptions } from '../values/valueOptions';
 import { readItem } from '../write/documentParameter';
 import { valueAtPath, valueUnderHeading } from './fieldPath';
-import { idPart } from './groupId';
+import { canonicalId, idPart } from './groupId';
 import { OPERATORS } from './operators';
 import type { RollupPlan } from './plan';
 import { createBucketer } from './timeBucket';
@@ -22,6 +22,8 @@ import { createBucketer } from './timeBucket';
 /** What a rollup takes from one item. */
 export interface Row {
 	id: string;
+	/** Present where it differs from `id`, as when a dimension is a decimal with trailing zeros. */
+	canonicalId?: string;
 	/** The start of the item's period. Absent without a time dimension. */
 	bucket?: number;
 	dimensions: unknown[];
@@ -98,6 +100,7 @@ export class RowReader {
 			}
 			return {
 				id,
+				canonicalId: canonicalId(dimensions, id),
 				bucket: this.bucketOf?.(plan.timePath ? time : this.now),
 				dimensions,
 				time,

@@ -77,7 +77,9 @@ export async function writeRollup(
 			'Ask for at least 1 member.',
 		);
 	}
-	const input = await groupInput(context, plan);
+	const input = await groupInput(context, plan, (target, groups) =>
+		new GroupStore(context, plan, target).load(groups),
+	);
 	for (const warning of inputWarnings(context, input)) warnings.add(warning);
 
 	// A retry of a test run is no manual run to the host, but its origin still has no batch.

@@ -3,7 +3,7 @@ import { deflateRawSync, inflateRawSync } from 'node:zlib';
 
 import { Long } from 'mongodb';
 
-import type { ValueKey } from '../valueKey';
+import { equalityKey, keysOfEqualNumbers, type ValueKey } from '../valueKey';
 import { EXACT_DISTINCT_LIMIT, isText, listOf, type Metric, orNull, restore } from './metric';
 
 /** The standard error is 1.04 / sqrt(REGISTERS), so 2% is five of them. */
@@ -11,12 +11,17 @@ const REGISTERS = 2 ** 16;
 const RANK_BITS = 32;
 const HASH_HEX_DIGITS = 16;
 
+const digestOf = (key: ValueKey): string => hash('sha256', key).slice(0, HASH_HEX_DIGITS);
+
 /** Keeps a 64-bit hash of each value, and past the limit a HyperLogLog sketch of those hashes. */
 export class DistinctCount implements Metric<ValueKey> {
 	private readonly hashes: Set<string>;
 	private registers?: Uint8Array;
 
-	constructor(saved: unknown) {
+	constructor(
+		saved: unknown,
+		private readonly hashesByValue = true,
+	) {
 		const [hashes, sketch] = restore<[string[], string | null]>(
 			saved,
 			[[], null],
@@ -34,8 +39,12 @@ export class DistinctCount implements Metric<ValueKey> {
 	}
 
 	add(key: ValueKey): void {
-		const digest = hash('sha256', key).slice(0, HASH_HEX_DIGITS);
+		const digest = digestOf(this.hashesByValue ? equalityKey(key) : key);
 		if (this.registers) return mark(this.registers, digest);
+		if (this.hashes.has(digest)) return;
+		// Stored hashes cannot be converted, so one made by type is looked for under each type.
+		const others = this.hashesByValue ? [] : keysOfEqualNumbers(key);
+		if (others.some((other) => this.hashes.has(digestOf(other)))) return;
 		if (this.hashes.add(digest).size <= EXACT_DISTINCT_LIMIT) return;
 		this.registers = new Uint8Array(REGISTERS);
 		for (const known of this.hashes) mark(this.registers, known);

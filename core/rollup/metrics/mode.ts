@@ -1,4 +1,4 @@
-import { compareKeys, keyToBson, type ValueKey } from '../valueKey';
+import { compareKeys, equalityKey, keyToBson, type ValueKey } from '../valueKey';
 import {
 	EXACT_DISTINCT_LIMIT,
 	isCount,
@@ -17,7 +17,8 @@ export const MAX_MODE_VALUE_BYTES = 512;
  * one in 1,025 of all values.
  */
 export class Mode implements Metric<ValueKey> {
-	private readonly counts: Map<ValueKey, number>;
+	/** By `equalityKey`. Of equal values, the first to arrive is the one that is shown. */
+	private readonly counts = new Map<ValueKey, [shown: ValueKey, count: number]>();
 	isEstimate: boolean;
 
 	constructor(saved: unknown) {
@@ -28,27 +29,34 @@ export class Mode implements Metric<ValueKey> {
 			listOf(tupleOf(isText, isCount)),
 		);
 		this.isEstimate = isEstimate;
-		this.counts = new Map(counts);
+		for (const [key, times] of counts) this.count(key, times);
 	}
 
 	add(key: ValueKey): void {
-		this.counts.set(key, (this.counts.get(key) ?? 0) + 1);
+		this.count(key, 1);
 		if (this.counts.size <= EXACT_DISTINCT_LIMIT) return;
 		this.isEstimate = true;
-		for (const [known, count] of this.counts) {
-			if (count > 1) this.counts.set(known, count - 1);
-			else this.counts.delete(known);
+		for (const [known, entry] of this.counts) {
+			if (--entry[1] === 0) this.counts.delete(known);
 		}
 	}
 
 	/** Every value that ties for the most frequent. */
 	figure(): unknown[] {
-		const highest = Math.max(...this.counts.values());
-		const tied = [...this.counts.keys()].filter((key) => this.counts.get(key) === highest);
+		const entries = [...this.counts.values()];
+		const highest = Math.max(...entries.map(([, count]) => count));
+		const tied = entries.filter(([, count]) => count === highest).map(([shown]) => shown);
 		return tied.sort(compareKeys).map(keyToBson);
 	}
 
 	save(): unknown {
-		return [this.isEstimate, [...this.counts]];
+		return [this.isEstimate, [...this.counts.values()]];
+	}
+
+	private count(key: ValueKey, times: number): void {
+		const known = equalityKey(key);
+		const entry = this.counts.get(known);
+		if (entry) entry[1] += times;
+		else this.counts.set(known, [key, times]);
 	}
 }
