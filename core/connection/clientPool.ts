@@ -7,6 +7,7 @@ import { findClientFactory } from './clientFactory';
 import type { ConnectionTarget } from './connectionTarget';
 import { explainError } from './explainError';
 import { readServerFacts, type ServerFacts } from './serverFacts';
+import { watchForSilence } from './silenceWatch';
 import { wakingConnection } from './wakingConnection';
 
 export interface ClientLease {
@@ -27,6 +28,7 @@ class PooledClient {
 	private idleTimer?: NodeJS.Timeout;
 	private client?: MongoClient;
 	private isClosed = false;
+	private endSilenceWatch?: () => void;
 	readonly ready: Promise<Pick<ClientLease, 'client' | 'facts'>>;
 
 	constructor(
@@ -50,6 +52,7 @@ class PooledClient {
 		this.client = client;
 		if (!this.isClosed) await client.connect();
 		if (this.isClosed) await client.close();
+		else this.endSilenceWatch = watchForSilence(client);
 		return { client, facts: await readServerFacts(client) };
 	}
 
@@ -74,6 +77,7 @@ class PooledClient {
 		clearTimeout(this.idleTimer);
 		// Nothing is left to do for a client that fails to close.
 		await Promise.resolve(this.client?.close()).catch(() => undefined);
+		this.endSilenceWatch?.();
 	}
 }
 

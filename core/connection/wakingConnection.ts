@@ -1,19 +1,21 @@
-import type { Duplex } from 'node:stream';
+import type { Socket } from 'node:net';
 
 import type { MongoClientOptions } from 'mongodb';
-// @ts-expect-error The driver ships no types for its inner modules.
-import { Connection } from 'mongodb/lib/cmap/connection';
 
-const DriverConnection = Connection as new (socket: Duplex, options: unknown) => object;
+import { DriverConnection } from './driverInternals';
+import { closeAsSilent, SILENCE_LIMITS } from './silenceWatch';
 
-/**
- * Driver 7.10 waits for a socket's 'drain' alone, so a command hangs for ever if its socket closes
- * before it is sent whole. Woken here, it sees the closed connection and fails or retries as usual.
- */
+/** Ends two waits for which driver 7.10 has no end. The command then fails or retries as usual. */
 class WakingConnection extends DriverConnection {
-	constructor(socket: Duplex, options: unknown) {
+	constructor(socket: Socket, options: object) {
 		super(socket, options);
+		// The driver waits for 'drain' alone, even if the socket closes before a command is sent whole.
 		socket.once('close', () => socket.emit('drain'));
+		// A connection that is logging in is not in the pool yet, where the silence watch looks.
+		const login = setTimeout(() => {
+			if (!this.established && this.dataEvents && this.hello) closeAsSilent(this);
+		}, SILENCE_LIMITS.loginMs).unref();
+		socket.once('close', () => clearTimeout(login));
 	}
 }
 

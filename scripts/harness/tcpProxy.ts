@@ -10,6 +10,7 @@ export class TcpProxy {
 	/** Sees each piece that the server sends, and returns what the client gets. */
 	editReply = (bytes: Buffer): Buffer => bytes;
 	private silent = false;
+	private editRequest?: (bytes: Buffer, client: Socket, target: Socket) => Buffer;
 	private readonly sockets = new Set<Socket>();
 	private readonly server: Server;
 
@@ -19,7 +20,7 @@ export class TcpProxy {
 	) {
 		this.server = createServer({ noDelay: true }, (client) => {
 			const target = connect({ port: targetPort, host: LOOPBACK, noDelay: true });
-			this.forward(client, target);
+			this.forward(client, target, (bytes) => this.editRequest?.(bytes, client, target) ?? bytes);
 			this.forward(target, client, (bytes) => this.editReply(bytes));
 		});
 	}
@@ -43,6 +44,19 @@ export class TcpProxy {
 	goSilent({ newConnectionsToo = true } = {}): void {
 		this.silent = newConnectionsToo;
 		for (const socket of this.sockets) socket.pause();
+	}
+
+	/** Silences only the next connection that sends this command, and resolves when it has. */
+	silenceOne(command: string, lost: 'request' | 'reply'): Promise<void> {
+		return new Promise((resolve) => {
+			this.editRequest = (bytes, client, target) => {
+				if (!bytes.includes(`${command}\0`)) return bytes;
+				this.editRequest = undefined;
+				resolve();
+				(lost === 'reply' ? target : client).pause();
+				return lost === 'reply' ? bytes : Buffer.alloc(0);
+			};
+		});
 	}
 
 	/** Ends the silence. What was held back then arrives. */

@@ -11,7 +11,6 @@ import {
 
 import { TIMED_OUT, untilAborted, within } from '../../waiting';
 import type { ClusterTime } from '../position';
-import { stalled } from '../streamConnection';
 
 export interface RawPage {
 	documents: Uint8Array[];
@@ -30,8 +29,6 @@ export interface CursorRequest {
 	notBefore?: ClusterTime;
 }
 
-const SILENCE_MS = 20_000;
-const PROBE_MS = 10_000;
 const ID_POLL_MS = 20;
 const CLOSE_MS = 1_500;
 
@@ -53,7 +50,7 @@ export class RawCursor {
 	private reading: Promise<unknown> = Promise.resolve();
 
 	constructor(
-		private readonly client: MongoClient,
+		client: MongoClient,
 		{ database, collection, pipeline, options, notBefore }: CursorRequest,
 	) {
 		this.session = client.startSession({ causalConsistency: notBefore !== undefined });
@@ -81,13 +78,7 @@ export class RawCursor {
 	async read(signal: AbortSignal): Promise<RawPage> {
 		const reading = this.cursor.tryNext();
 		this.reading = reading;
-		let first = await within(SILENCE_MS, untilAborted(reading, signal));
-		while (first === TIMED_OUT) {
-			// A long scan is silent too, so ask the server whether it is still at work for us.
-			const isBusy = await within(PROBE_MS, untilAborted(this.isServerBusy(), signal));
-			first = await within(isBusy === true ? SILENCE_MS : 1_000, untilAborted(reading, signal));
-			if (first === TIMED_OUT && isBusy !== true) throw stalled();
-		}
+		const first = await untilAborted(reading, signal);
 		// The driver offers this token only through `watch()`. Its version is pinned for that reason.
 		const { documents: reply } = this.cursor as unknown as {
 			documents?: { postBatchResumeToken?: Document | null };
@@ -97,16 +88,6 @@ export class RawCursor {
 			endToken: reply?.postBatchResumeToken ?? undefined,
 			serverTime: this.session.operationTime,
 		};
-	}
-
-	private async isServerBusy(): Promise<boolean> {
-		const ours = { 'lsid.id': this.session.id?.id, active: true };
-		const operations = await this.client
-			.db('admin')
-			.aggregate([{ $currentOp: { localOps: true } }, { $match: ours }])
-			.toArray()
-			.catch(() => []);
-		return operations.length > 0;
 	}
 
 	/** Returns within a short time in any state. */
