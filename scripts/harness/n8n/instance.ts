@@ -16,7 +16,8 @@ export class N8n extends N8nClient {
 export async function startN8n(options: N8nOptions = {}): Promise<N8n> {
 	const server = await N8nProcess.start('start', options);
 	try {
-		return new N8n((await RestClient.setUpOwner(server.places.url)).session, server);
+		const { session } = await RestClient.setUpOwner(server.places.url);
+		return new N8n({ ...session, major: options.major }, server);
 	} catch (error) {
 		await server.dispose();
 		throw error;

@@ -55,7 +55,8 @@ export class N8nClient extends RestClient {
 	}
 
 	async createWorkflow(definition: WorkflowDefinition): Promise<Workflow> {
-		const { id } = await this.request<{ id: string }>('POST', '/workflows', definition);
+		const body = this.session.major === 1 ? { ...definition, active: false } : definition;
+		const { id } = await this.request<{ id: string }>('POST', '/workflows', body);
 		const workflow = new Workflow(this, id, definition.nodes);
 		this.workflows.push(workflow);
 		return workflow;

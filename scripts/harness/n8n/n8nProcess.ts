@@ -5,13 +5,12 @@ import { freePort, LOOPBACK } from '../ports';
 import { environmentFor } from '../runtime';
 import { ServerProcess, type ServerSpec } from '../serverProcess';
 import { temporaryFolder, type TemporaryFolder } from '../temporaryFolder';
-import { ensureN8n } from './n8nRuntime';
+import { ensureN8n, type N8nMajor } from './n8nRuntime';
 
 const STAY_ON_THIS_MACHINE = {
 	N8N_LISTEN_ADDRESS: LOOPBACK,
 	N8N_WORKER_SERVER_ADDRESS: LOOPBACK,
 	N8N_HOST: LOOPBACK,
-	N8N_DISABLED_MODULES: 'mcp-registry',
 	N8N_DIAGNOSTICS_ENABLED: 'false',
 	N8N_VERSION_NOTIFICATIONS_ENABLED: 'false',
 	N8N_TEMPLATES_ENABLED: 'false',
@@ -23,6 +22,7 @@ const STAY_ON_THIS_MACHINE = {
 };
 
 export interface N8nOptions {
+	major?: N8nMajor;
 	env?: Record<string, string>;
 	/** More node packages: each a tarball, or `name@version`. */
 	packages?: readonly string[];
@@ -50,7 +50,7 @@ export class N8nProcess extends ServerProcess {
 	}
 
 	static async start(role: 'start' | 'worker', options: N8nOptions): Promise<N8nProcess> {
-		const runtime = await ensureN8n();
+		const runtime = await ensureN8n(options.major);
 		const folder = await temporaryFolder('n8n');
 		const home = folder.path;
 		await installPackages(join(home, '.n8n', 'nodes'), options);
@@ -63,6 +63,8 @@ export class N8nProcess extends ServerProcess {
 		const env = {
 			...environmentFor(runtime.node, { PATH, TMPDIR, NODE_EXTRA_CA_CERTS }),
 			...STAY_ON_THIS_MACHINE,
+			// n8n 1 lacks this module, and refuses a name that it does not know.
+			...(options.major !== 1 && { N8N_DISABLED_MODULES: 'mcp-registry' }),
 			HOME: home,
 			N8N_USER_FOLDER: home,
 			N8N_PORT: port,

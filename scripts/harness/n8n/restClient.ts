@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import type { N8nMajor } from './n8nRuntime';
 
 /** A signed-in user. Plain data, so that another process can go on with it. */
 export interface Session {
@@ -6,6 +7,7 @@ export interface Session {
 	email: string;
 	password: string;
 	cookie: string;
+	major?: N8nMajor;
 }
 
 /** The routes under `/rest`, which n8n's editor uses. */

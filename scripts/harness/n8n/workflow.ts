@@ -55,6 +55,7 @@ export class Workflow {
 	async publish(): Promise<void> {
 		const { versionId } = await this.load();
 		await this.rest.request('POST', `${this.path}/activate`, { versionId });
+		if (!this.publishesInBackground) return;
 		const { status, triggers } = await this.publication();
 		if (status === 'published') return;
 		const reasons = triggers.flatMap(({ errorMessage }) => errorMessage ?? []);
@@ -66,7 +67,12 @@ export class Workflow {
 		if ((await this.load()).activeVersionId) {
 			await this.rest.request('POST', `${this.path}/deactivate`, {});
 		}
-		await this.publication();
+		if (this.publishesInBackground) await this.publication();
+	}
+
+	/** n8n 1 starts and stops triggers before it answers. */
+	private get publishesInBackground(): boolean {
+		return this.rest.session.major !== 1;
 	}
 
 	/** n8n starts and stops triggers in the background; this waits for the result. */
@@ -119,9 +125,10 @@ export class Workflow {
 		return await Execution.ended(this.rest, id, wait);
 	}
 
-	async retry(executionId: string): Promise<Execution> {
+	/** With the workflow as it is saved now, or with the one that the execution had. */
+	async retry(executionId: string, { loadWorkflow = true } = {}): Promise<Execution> {
 		const path = `/executions/${executionId}/retry`;
-		const { id } = await this.rest.request<{ id: string }>('POST', path, { loadWorkflow: true });
+		const { id } = await this.rest.request<{ id: string }>('POST', path, { loadWorkflow });
 		return await this.execution(id);
 	}
 
