@@ -1,11 +1,8 @@
-import { join } from 'node:path';
-
 import type { IExecuteFunctions, ITriggerFunctions } from 'n8n-workflow';
 
-import { DirectoryStore } from '../../core/checkpoint/directoryStore';
 import type { CheckpointStore } from '../../core/checkpoint/store';
 import { isSameStream, laterCheckpoint } from '../../core/stream/progress/streamCheckpoint';
-import { n8nDataFolder } from '../shared/fileAccess';
+import { journalFor } from '../shared/staticData';
 
 type Context = Pick<IExecuteFunctions | ITriggerFunctions, 'getWorkflowStaticData' | 'getNode'>;
 
@@ -29,13 +26,13 @@ export function writeStaticData(context: Context, checkpoint: string): void {
 export class StaticDataStore implements CheckpointStore {
 	/** n8n saves the trigger's copy right after `trigger()` returns, while it is still fresh. */
 	isStarting = true;
-	private readonly journal: DirectoryStore;
+	private readonly journal: CheckpointStore;
 
 	constructor(
 		private readonly context: Context,
 		key: string,
 	) {
-		this.journal = new DirectoryStore(join(n8nDataFolder(), 'mongodb-streams'), key);
+		this.journal = journalFor(key);
 	}
 
 	async load(): Promise<string | undefined> {

@@ -1,9 +1,8 @@
 import { type IExecuteFunctions, type INode, NodeConnectionTypes } from 'n8n-workflow';
 
-import type { CheckpointStore } from '../../core/checkpoint/store';
 import type { CommitHost, ExecutionNotes } from '../../core/commit/commitHost';
-import { StreamsError } from '../../core/errors';
 import { allowedDirectory } from '../shared/fileAccess';
+import { staticDataStore } from './staticDataStore';
 
 const NOTES_KEY = 'mongoDbStreamsWrites';
 const TRIGGER_TYPE = /\.mongoDbChangeStreamTrigger$/;
@@ -24,22 +23,8 @@ function mayRunAgain(context: IExecuteFunctions, path: Array<{ name: string }>):
 	);
 }
 
-function staticStore(context: IExecuteFunctions, key: string): CheckpointStore {
-	if (process.env.EXECUTIONS_MODE === 'queue') {
-		throw new StreamsError(
-			'CHECKPOINT_UNAVAILABLE',
-			'In queue mode a worker starts each execution with empty static data, so it cannot hold a checkpoint',
-			"Set 'Checkpoint Store' to 'MongoDB Collection'.",
-		);
-	}
-	// A node's own static data goes by its name, and is lost when it is renamed.
-	const data = context.getWorkflowStaticData('global');
-	return {
-		load: async () => (data[key] === undefined ? undefined : String(data[key])),
-		save: async (text) => void (data[key] = text),
-		close: async () => undefined,
-	};
-}
+/** n8n derives the node that an agent calls from ours, under this name. */
+export const isTool = ({ type }: INode): boolean => type.endsWith('Tool');
 
 export function commitHost(
 	context: IExecuteFunctions,
@@ -62,9 +47,9 @@ export function commitHost(
 			return ancestors().some(({ type }) => TRIGGER_TYPE.test(type));
 		},
 		get mayRunAgain(): boolean {
-			return context.isToolExecution?.() || mayRunAgain(context, [node, ...ancestors()]);
+			return isTool(node) || mayRunAgain(context, [node, ...ancestors()]);
 		},
-		staticStore: (key) => staticStore(context, key),
+		staticStore: (key) => staticDataStore(context, key),
 		allowDirectory: allowedDirectory,
 	};
 }
