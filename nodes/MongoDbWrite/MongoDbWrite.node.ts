@@ -6,33 +6,13 @@ import {
 	NodeConnectionTypes,
 } from 'n8n-workflow';
 
-import { explainError } from '../../core/connection/explainError';
-import { allOutcomes, isFault, type ItemOutcome, type WriteReport } from '../../core/write/outcome';
 import { stopError } from '../../core/write/report';
-import { runWrite } from '../../core/write/runWrite';
 import { credentialReference, credentialTest } from '../shared/credential';
 import { listSearch } from '../shared/locators';
 import { toNodeError } from '../shared/nodeError';
+import { writeRemaining } from './attempts';
 import { writeProperties } from './description';
 import { outputItems } from './outputItems';
-import { readRequest } from './readRequest';
-
-/**
- * By first input item: n8n makes new item objects for each run of a node, and hands the same ones
- * to each attempt of Retry On Fail. The execute data would not do, as an agent's tool calls share it.
- */
-const failedAttempts = new WeakMap<object, ItemOutcome[]>();
-
-async function write(context: IExecuteFunctions): Promise<WriteReport> {
-	const earlierOutcomes = failedAttempts.get(context.getInputData()[0]);
-	try {
-		return await runWrite({ ...(await readRequest(context)), earlierOutcomes });
-	} catch (error) {
-		// Thrown on, it would make n8n pass the input along as written when set to continue.
-		const untried = allOutcomes(context.getInputData().length, new Map(), explainError(error));
-		return { outcomes: earlierOutcomes ?? untried, warnings: [] };
-	}
-}
 
 export class MongoDbWrite implements INodeType {
 	description: INodeTypeDescription = {
@@ -55,13 +35,14 @@ export class MongoDbWrite implements INodeType {
 	methods = { credentialTest, listSearch };
 
 	async execute(this: IExecuteFunctions): Promise<INodeExecutionData[][]> {
-		const report = await write(this);
+		// n8n copies the whole node for each call.
+		const node = this.getNode();
+		const report = await writeRemaining(this, node);
 		for (const message of report.warnings) {
 			this.addExecutionHints({ message, type: 'warning', location: 'outputPane' });
 		}
-		if (report.outcomes.some(isFault)) failedAttempts.set(this.getInputData()[0], report.outcomes);
 		const stop = this.continueOnFail() ? undefined : stopError(report.outcomes);
-		if (stop) throw toNodeError(this.getNode(), stop.error, stop.index);
-		return [await outputItems(this.getInputData(), report)];
+		if (stop) throw toNodeError(node, stop.error, stop.index);
+		return [await outputItems(this.getInputData(), report, node.onError === 'continueErrorOutput')];
 	}
 }

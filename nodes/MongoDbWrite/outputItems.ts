@@ -5,9 +5,23 @@ import { Pacer } from '../../core/pacer';
 import { errorJson, itemJson, resultJson } from '../../core/write/report';
 import { groupCollector } from './groupItems';
 
+/** With an error output, n8n takes an item that has an `error` and no other fields than these for a failure. */
+const FAILURE_FIELDS = ['error', 'message', 'details'];
+
+const looksFailed = (json: IDataObject): boolean =>
+	!!json.error && Object.keys(json).every((name) => FAILURE_FIELDS.includes(name));
+
+/**
+ * n8n 1 does not know a failure by `error` and `details`, but it does by the item's own `error`.
+ * That one is hidden from n8n's copy of the item, whose fields it would otherwise replace.
+ */
+const markedAsFailed = (item: INodeExecutionData): INodeExecutionData =>
+	Object.defineProperty(item, 'error', { value: { message: item.json.error }, writable: true });
+
 export async function outputItems(
 	input: INodeExecutionData[],
 	{ outcomes, settings }: WriteReport,
+	hasErrorOutput: boolean,
 ): Promise<INodeExecutionData[]> {
 	const extended = settings?.outputExtendedJson ?? false;
 	const output: INodeExecutionData[] = [];
@@ -20,14 +34,16 @@ export async function outputItems(
 		const outcome = outcomes[item];
 		const pairedItem = { item };
 		if (isFault(outcome)) {
-			output.push({ json: errorJson(outcome) as IDataObject, pairedItem });
+			const failed = { json: errorJson(outcome) as IDataObject, pairedItem };
+			output.push(hasErrorOutput ? markedAsFailed(failed) : failed);
 		} else if (settings?.output === 'results') {
 			output.push({ json: resultJson(outcome, extended) as IDataObject, pairedItem });
 		} else if (settings?.output === 'items' && settings.operation === 'rollup') {
 			addToGroup(outcome, item);
 		} else if (settings?.output !== 'summary') {
 			const { json, binary } = input[item];
-			const written = itemJson(json, outcome, extended) as IDataObject;
+			let written = itemJson(json, outcome, extended) as IDataObject;
+			if (hasErrorOutput && looksFailed(written)) written = { ...written, status: outcome.status };
 			output.push(binary ? { json: written, binary, pairedItem } : { json: written, pairedItem });
 		}
 		if (item % 32 === 0 && pacer.isDue()) await pacer.pause();

@@ -1,4 +1,9 @@
-import { type IExecuteFunctions, type INodeParameters, isResourceLocatorValue } from 'n8n-workflow';
+import {
+	type IExecuteFunctions,
+	type INode,
+	type INodeParameters,
+	isResourceLocatorValue,
+} from 'n8n-workflow';
 
 import { messageOf, StreamsError } from '../../core/errors';
 import { documentParameterItem } from '../../core/write/documentParameter';
@@ -76,11 +81,12 @@ function settingsReader(
 	};
 }
 
-export async function readRequest(context: IExecuteFunctions): Promise<WriteRequest> {
+export async function readRequest(
+	context: IExecuteFunctions,
+	node: INode = context.getNode(),
+): Promise<WriteRequest> {
 	const items = context.getInputData();
 	const connection = await readConnection(context);
-	// n8n copies the whole node for each call.
-	const node = context.getNode();
 	const { parameters } = node;
 	const isJsonMode = parameters.dataMode === 'json';
 	return {

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { Long, ObjectId } from 'mongodb';
-import type { INodeParameters } from 'n8n-workflow';
+import type { INode, INodeParameters } from 'n8n-workflow';
 import { freePort, LOOPBACK } from '../../../scripts/harness/ports';
 import { useMongo } from '../../support/mongo';
 import { chain, itemsInput, node, PACKAGE_NAME, useN8n, writeNode } from '../../support/n8n';
@@ -41,7 +41,12 @@ async function startModel(documents: unknown[]) {
 	return { url: `http://${LOOPBACK}:${port}/v1`, requests };
 }
 
-async function runAgent(documents: unknown[], type: string, parameters: INodeParameters) {
+async function runAgent(
+	documents: unknown[],
+	type: string,
+	parameters: INodeParameters,
+	{ agentVersion = 3.1, ...extras }: Partial<INode> & { agentVersion?: number } = {},
+) {
 	const { url, requests } = await startModel(documents);
 	const definition = chain(
 		itemsInput(),
@@ -49,7 +54,7 @@ async function runAgent(documents: unknown[], type: string, parameters: INodePar
 			'@n8n/n8n-nodes-langchain.agent',
 			'Agent',
 			{ promptType: 'define', text: 'Save these notes', options: { enableStreaming: false } },
-			{ typeVersion: 3.1 },
+			{ typeVersion: agentVersion },
 		),
 	);
 	const openAiApi = await n8n.createCredential({ apiKey: 'none', url }, { type: 'openAiApi' });
@@ -69,7 +74,7 @@ async function runAgent(documents: unknown[], type: string, parameters: INodePar
 				document: `={{ $fromAI('Document', '', '${type}') }}`,
 				...parameters,
 			},
-			{ type: `${PACKAGE_NAME}.mongoDbWriteTool` },
+			{ type: `${PACKAGE_NAME}.mongoDbWriteTool`, ...extras },
 		),
 	);
 	for (const [from, kind] of [
@@ -116,6 +121,26 @@ test('a document given as text keeps its digits, and each call counts under a ch
 	]);
 	expect(answers[1]).toContain(`${stored[1]._id}`);
 });
+
+// From version 3 an agent has n8n's engine run its tools. Before, it runs and retries them itself.
+test.each([2.2, 3.1])(
+	'Retry On Fail writes each call of an agent %s once, also when its outcome was unknown',
+	async (agentVersion) => {
+		const failure = await mongo.failCommand({
+			failCommands: ['insert'],
+			namespace: `${mongo.db.databaseName}.notes`,
+			writeConcernError: { code: 64, errmsg: 'waiting for replication timed out' },
+		});
+		await runAgent(
+			[{ error: 'timeout' }, { error: 'timeout' }],
+			'json',
+			{ operation: 'insert' },
+			{ agentVersion, retryOnFail: true, waitBetweenTries: 1 },
+		);
+		expect(await failure.off()).toBe(1);
+		expect(await notes()).toHaveLength(2);
+	},
+);
 
 test('MongoDB Write is offered as a tool, and the trigger is not', async () => {
 	const { url, cookie } = n8n.session;
