@@ -3,8 +3,10 @@ import type { IExecuteFunctions, INodeExecutionData } from 'n8n-workflow';
 import { fetchTestEvent, testEventOption } from '../../core/stream/testEvent';
 import type { JsonObject } from '../../core/values/json';
 import { readConnection } from '../shared/credential';
+import { toOneLineError } from '../shared/nodeError';
+import { hasCurrentStaticData } from '../shared/staticData';
 import { leaveTriggerOrigin } from '../shared/triggerOrigin';
-import { type Envelope, unseal } from './envelope';
+import { type Envelope, faultIn, unseal } from './envelope';
 import { type ParameterReader, readSettings } from './readSettings';
 import { writeStaticData } from './staticDataStore';
 
@@ -32,8 +34,12 @@ function showNotes(context: IExecuteFunctions, { warnings, lagSeconds, origin }:
 
 /** The first step of every execution. In the editor it fetches the test event as well. */
 export async function beginExecution(context: IExecuteFunctions): Promise<INodeExecutionData[]> {
+	const fault = faultIn(context.getInputData());
+	if (fault) throw toOneLineError(context.getNode(), fault);
 	const [items, envelope] = unseal(context.getInputData()) ?? (await testRun(context));
-	if (envelope.checkpoint !== undefined) writeStaticData(context, envelope.checkpoint);
+	if (envelope.checkpoint !== undefined && hasCurrentStaticData(context)) {
+		writeStaticData(context, envelope.checkpoint);
+	}
 	leaveTriggerOrigin(context, envelope.origin);
 	showNotes(context, envelope);
 	const pairedItem = { item: 0 };

@@ -1,5 +1,6 @@
 import type { INodeExecutionData } from 'n8n-workflow';
 
+import { StreamsError } from '../../core/errors';
 import type { Steps } from '../../core/steps';
 import type { Batch } from '../../core/stream/host';
 import { isHeavy, jsonText } from '../../core/values/jsonText';
@@ -14,6 +15,7 @@ export type Envelope = Omit<Batch, 'items' | 'checkpoint'> & {
 };
 
 const PROPERTY = 'mongoDbStreams';
+const FAULT_PROPERTY = 'mongoDbStreamsFault';
 
 /** Packing spares n8n's work on each object and text, and passes over each character once more. */
 const CHARACTERS_PER_VALUE = 200;
@@ -69,4 +71,16 @@ export function unseal(input: INodeExecutionData[]): [Items, Envelope] | undefin
 	const pack = input[0].json.items as Pack | ReturnType<Pack['toJSON']>;
 	if (typeof pack === 'string') return [JSON.parse(pack) as Items, envelope];
 	return [Array.isArray(pack) ? pack : pack.items, envelope];
+}
+
+type Fault = Pick<StreamsError, 'code' | 'message' | 'remedy'>;
+
+/** The input of an execution that is only there to fail with this error. */
+export function sealFault({ code, message, remedy }: Fault): INodeExecutionData[] {
+	return [{ json: {}, [FAULT_PROPERTY]: { code, message, remedy } }];
+}
+
+export function faultIn(input: INodeExecutionData[]): StreamsError | undefined {
+	const fault = input[0]?.[FAULT_PROPERTY] as Fault | undefined;
+	return fault && new StreamsError(fault.code, fault.message, fault.remedy);
 }

@@ -5,9 +5,11 @@ import type { StreamHost } from '../../core/stream/host';
 import { startStream } from '../../core/stream/startStream';
 import { readConnection } from '../shared/credential';
 import { allowedDirectory } from '../shared/fileAccess';
-import { toOneLineError } from '../shared/nodeError';
+import { log } from '../shared/log';
+import { isQueueMode } from '../shared/queueMode';
 import { preparePack } from './envelope';
 import { readSettings } from './readSettings';
+import { reportFault } from './reportFault';
 import { runExecution } from './runExecution';
 import { StaticDataStore } from './staticDataStore';
 
@@ -19,7 +21,7 @@ export async function startTrigger(context: ITriggerFunctions): Promise<ITrigger
 	);
 	const usesStaticData = settings.checkpointStore === 'staticData';
 	// Workers start with empty static data and replace the stored value, and a new main has no journal.
-	if (usesStaticData && process.env.EXECUTIONS_MODE === 'queue') {
+	if (usesStaticData && isQueueMode()) {
 		throw new StreamsError(
 			'INVALID_OPTION',
 			'n8n runs in queue mode, where a checkpoint kept with the workflow can be lost',
@@ -27,12 +29,8 @@ export async function startTrigger(context: ITriggerFunctions): Promise<ITrigger
 		);
 	}
 
-	const node = context.getNode();
-	const { id: workflowId, name: workflowName } = context.getWorkflow();
-	const checkpointKey = `${workflowId}-${node.id}`;
+	const checkpointKey = `${context.getWorkflow().id}-${context.getNode().id}`;
 	const ownStore = new StaticDataStore(context, checkpointKey);
-	const log = (level: 'info' | 'warn' | 'error', message: string): void =>
-		context.logger[level](`[${workflowName} / ${node.name}] ${message}`, { workflowId });
 	const host: StreamHost = {
 		checkpointKey,
 		ownStore,
@@ -46,15 +44,19 @@ export async function startTrigger(context: ITriggerFunctions): Promise<ITrigger
 				{ ...envelope, checkpoint: usesStaticData ? checkpoint : undefined },
 				settings.acknowledge !== 'immediately',
 			),
-		log,
+		log: (level, message) => log(context, level, message),
 		report(error) {
-			log('error', error.fullMessage);
-			context.saveFailedExecution(toOneLineError(node, error));
+			log(context, 'error', error.fullMessage);
+			reportFault(context, error);
 		},
 	};
 
-	const isUnattended = ['init', 'leadershipChange'].includes(context.getActivationMode());
-	const stream = await startStream(host, settings, { isUnattended });
+	const mode = context.getActivationMode();
+	const stream = await startStream(host, settings, {
+		isUnattended: mode === 'init' || mode === 'leadershipChange',
+		// A user publishes a change in this mode, and n8n's reconciler restores a missing trigger in it.
+		waitsForServer: mode === 'update',
+	});
 	ownStore.isStarting = false;
 	return { closeFunction: () => stream.stop() };
 }

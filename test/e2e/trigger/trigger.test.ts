@@ -259,6 +259,27 @@ test("a time from the date picker is read in the workflow's zone, and a folder k
 	]);
 });
 
+test('a published workflow that is started again while MongoDB is away waits for it', async () => {
+	const server = await startMongo();
+	try {
+		const using = await n8n.createCredential(`${server.uri}&serverSelectionTimeoutMS=500`);
+		const workflow = await n8n.publish(chain(trigger({}, using)));
+		await server.members[0].kill();
+		// n8n's reconciler starts a trigger in the same mode as this does.
+		await workflow.edit(({ nodes }) => (nodes[0].parameters.options.maxBatchSize = 7));
+		await workflow.publish();
+		await server.members[0].start();
+		await insertIds(server.client.db(mongo.db.databaseName), [1]);
+		const delivered = async () =>
+			(await workflow.endedExecutions()).find(({ status }) => status === 'success');
+		const wait = { timeoutMs: 60_000, intervalMs: 500 };
+		expect(idsOf(await waitFor('the event', delivered, wait))).toEqual([1]);
+		await workflow.unpublish();
+	} finally {
+		await server.stop();
+	}
+});
+
 test('the Test button and publishing name what is wrong, without the password', async () => {
 	const server = await startMongo({ members: 'standalone', auth: true });
 	try {

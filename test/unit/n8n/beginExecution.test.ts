@@ -1,0 +1,20 @@
+import { beginExecution } from '../../../nodes/MongoDbChangeStreamTrigger/beginExecution';
+import { seal } from '../../../nodes/MongoDbChangeStreamTrigger/envelope';
+
+test.each([
+	['a new execution', 'trigger', undefined, { 'mongoDbStreams:id': 'text' }],
+	['a retry', 'retry', undefined, {}],
+	['an execution that n8n takes up after a restart', 'trigger', '7', {}],
+])("the trigger's static data after %s", async (_, mode, restartExecutionId, expected) => {
+	const staticData = {};
+	const envelope: any = { checkpoint: 'text', origin: {}, warnings: [] };
+	await beginExecution({
+		additionalData: { restartExecutionId },
+		getMode: () => mode,
+		getNode: () => ({ id: 'id' }),
+		getInputData: () => seal([{}], envelope),
+		getContext: () => ({}),
+		getWorkflowStaticData: () => staticData,
+	} as any);
+	expect(staticData).toEqual(expected);
+});
