@@ -30,6 +30,7 @@ module.exports = {
 			testEnvironment: '<rootDir>/test/support/externalServerEnvironment.js',
 		}),
 		project('e2e', servers('offerSharedN8n')),
+		project('n8n1', servers('prepareN8n1')),
 	],
 	// Test files share one mongod, and a failpoint holds for the whole server.
 	maxWorkers: 1,

@@ -133,7 +133,8 @@ export const writeProperties: INodeProperties[] = [
 		name: 'toolDescriptionNotice',
 		type: 'notice',
 		default: '',
-		displayOptions: { show: { '@tool': [true], descriptionType: ['auto'] } },
+		// Only the tool has that parameter. Without the slash, n8n 1 refuses the node that lacks it.
+		displayOptions: { show: { '@tool': [true], '/descriptionType': ['auto'] } },
 	},
 	operationProperty,
 	databaseLocator,
