@@ -2,7 +2,7 @@ import { StreamsError } from '../errors';
 import type { Steps } from '../steps';
 import { fieldOf, fieldsOf, isDocument } from '../values/documents';
 import type { DocumentConverter } from '../values/toBson';
-import { type DocumentKey, idKey } from './documentKey';
+import { type DocumentKey, idKey, keyText } from './documentKey';
 import {
 	type Edit,
 	fitsOperators,
@@ -115,6 +115,12 @@ function deltaStatement(key: DocumentKey, edits: Edit[]): Statement {
 	return updateStatement(key, usesOperators ? toOperators(edits) : toPipeline(edits), false, id);
 }
 
+/** Under a collation, the lookup for a deleted "ab" finds the "AB" that was inserted after it. */
+function hasOtherId(document: object, id: unknown): boolean {
+	const found = fieldOf(document, '_id');
+	return found !== undefined && found !== id && keyText(idKey(found)) !== keyText(idKey(id));
+}
+
 /** Undefined for an update of a document that is gone by now: its delete event follows. */
 export function* eventStatement(
 	event: ChangeEvent,
@@ -125,12 +131,13 @@ export function* eventStatement(
 	const key = yield* readEventKey(event, convert, isSharded);
 	const [id] = key.values;
 	if (operationType === 'delete') return deleteStatement(key, id);
-	if (isDocument(fullDocument))
-		return { ...replaceStatement(key, yield* convert(fullDocument), true), id };
+	const document = isDocument(fullDocument) ? yield* convert(fullDocument) : undefined;
+	const isSuperseded = operationType === 'update' && document && hasOtherId(document, id);
+	if (document && !isSuperseded) return { ...replaceStatement(key, document, true), id };
 	if (operationType !== 'update') throw incomplete('it has no "fullDocument"');
 	if (isDocument(updateDescription)) {
 		return deltaStatement(key, yield* readEdits(updateDescription as object, convert));
 	}
-	if (fullDocument === null) return undefined;
+	if (fullDocument === null || isSuperseded) return undefined;
 	throw incomplete('it has neither "fullDocument" nor "updateDescription"');
 }

@@ -202,3 +202,27 @@ test('takes events of the same names from elsewhere', async () => {
 	});
 	expect((await write(events, mirror)).statuses).toEqual(['updated']);
 });
+
+test('mirrors an update whose lookup found a later document with an equal _id', async () => {
+	const source = mongo.freshDatabase();
+	await source.createCollection('things', { collation: { locale: 'en', strength: 2 } });
+	const events = await eventsOf(
+		source,
+		async () => {
+			await things(source).insertOne({ _id: 'ab', qty: 1 });
+			await things(source).updateOne({ _id: 'ab' }, { $set: { qty: 2 } });
+			await things(source).deleteOne({ _id: 'ab' });
+			await things(source).insertOne({ _id: 'AB', qty: 3 });
+		},
+		'updateLookup',
+	);
+	expect(events[1]).toMatchObject({ documentKey: { _id: 'ab' }, fullDocument: { _id: 'AB' } });
+	const { outcomes } = await write(events, mirror);
+	expect(outcomes.map(({ status }) => status)).toEqual([
+		'inserted',
+		'updated',
+		'deleted',
+		'inserted',
+	]);
+	expect(await exactly(mongo.db)).toEqual(await exactly(source));
+});
