@@ -59,6 +59,12 @@ export class CollectionStore implements CheckpointStore {
 		return stored.text === undefined ? undefined : String(stored.text);
 	}
 
+	/** Takes no lease, so the holder may have moved on since. */
+	async peek(): Promise<string | undefined> {
+		const collection = await this.collection();
+		return (await collection.findOne({ _id: this.key }, { readPreference: 'primary' }))?.text;
+	}
+
 	async save(text: string): Promise<void> {
 		const saves = ++this.saves;
 		const collection = await this.collection();
@@ -102,7 +108,7 @@ export class CollectionStore implements CheckpointStore {
 		return new StreamsError(
 			'LEASE_HELD',
 			`Another instance holds the checkpoint "${this.key}"`,
-			`This one takes over within ${this.leaseMs / 1000} seconds after the other stops. If both should run, give each its own 'Checkpoint Name'.`,
+			`This one takes over within ${this.leaseMs / 1000} seconds after the other has stopped and its last batch has ended. If both should run, give each its own 'Checkpoint Name'.`,
 		);
 	}
 }

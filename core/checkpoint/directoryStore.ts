@@ -96,6 +96,7 @@ export class DirectoryStore implements CheckpointStore {
 			'CHECKPOINT_UNAVAILABLE',
 			`The checkpoint in ${this.directory} cannot be ${verb}: ${messageOf(error)}`,
 			'Make that folder writable and free some space in it, or choose another checkpoint store.',
+			{ cause: error },
 		);
 	}
 }

@@ -4,7 +4,6 @@ export const ServerCode = {
 	authenticationFailed: 18,
 	noMatchingDocument: 47,
 	commandNotSupported: 115,
-	invalidResumeToken: 260,
 	changeStreamFatal: 280,
 	historyLost: 286,
 	mechanismUnavailable: 334,

@@ -1,5 +1,6 @@
 import type { CheckpointStore } from '../checkpoint/store';
 import type { ConnectionTarget } from '../connection/connectionTarget';
+import { explainError, logText } from '../connection/explainError';
 import type { StreamsError } from '../errors';
 import type { Steps } from '../steps';
 import type { JsonObject } from '../values/json';
@@ -45,4 +46,33 @@ export interface StreamHost {
 	/** For what the user must see without reading a log. */
 	report(error: StreamsError): void;
 	showStatus?(status: StreamStatus): void;
+}
+
+/** The same host, except that a fault in its log, report or status cannot end the stream. */
+export function withSafeMessages(host: StreamHost): StreamHost {
+	const log: StreamHost['log'] = (level, message) => {
+		try {
+			host.log(level, message);
+		} catch {
+			process.emitWarning(message);
+		}
+	};
+	const attempt = (tell: () => void, lost = ''): void => {
+		try {
+			tell();
+		} catch (error) {
+			log('warn', `${lost}The host failed to show a message: ${logText(explainError(error))}`);
+		}
+	};
+	return {
+		checkpointKey: host.checkpointKey,
+		ownStore: host.ownStore,
+		allowedDirectory: (path) => host.allowedDirectory(path),
+		readConnection: () => host.readConnection(),
+		prepareLargeBatch: host.prepareLargeBatch?.bind(host),
+		deliver: (batch, abandoned) => host.deliver(batch, abandoned),
+		log,
+		report: (error) => attempt(() => host.report(error), `${error.fullMessage}\n`),
+		showStatus: (status) => attempt(() => host.showStatus?.(status)),
+	};
 }

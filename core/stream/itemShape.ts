@@ -118,6 +118,7 @@ export async function resolveItemShape(
 					error.code,
 					`Stopped at ${describeEvent(event)}: ${error.message}`,
 					error.remedy,
+					{ cause: error },
 				);
 			}
 		},

@@ -1,11 +1,13 @@
 import type { CheckpointStore } from '../checkpoint/store';
 import { resolveItemShape } from './itemShape';
-import { type ClusterTime, startingAt, timeOf } from './position';
-import { bridgeGap, checkHistory } from './progress/lostHistory';
+import { type ClusterTime, justAfter, startingAt } from './position';
+import { bridgeGap, checkHistory, type Gap } from './progress/lostHistory';
 import { openCheckpoint } from './progress/openCheckpoint';
+import { noteStore } from './progress/openStore';
 import { Progress } from './progress/progress';
 import { checkSource, sourceOf } from './progress/source';
-import { currentPosition } from './read/readChanges';
+import { movedDocumentWarnings } from './read/movedDocuments';
+import { serverTime } from './read/readChanges';
 import { shapingStages } from './read/serverStages';
 import { findWatchedCollections } from './read/watchedCollections';
 import { Recovery } from './recovery';
@@ -17,7 +19,7 @@ export interface Circumstances {
 	/** For how long the server was out of reach since the trigger was started. */
 	missedSeconds: number;
 	/** Set when the last run lost its place in the oplog, and the user allows going on. */
-	gap?: { isRepeat: boolean };
+	gap?: Gap;
 }
 
 /** Checks the server, fixes the position and saves it. Nothing is delivered yet. */
@@ -31,13 +33,13 @@ export async function openRun(
 	const context = await readContext(basis, shapingStages(settings));
 	const { server } = context;
 	const { warnings } = await findWatchedCollections(context);
-	const now = await currentPosition(context);
-	const { t, i } = timeOf(now);
+	const openedAt = await serverTime(context);
+	const now = justAfter(openedAt);
 	const isLate = missedSeconds > 0 && settings.startupMode === 'latest';
-	const start = isLate ? startingAt({ t: t - missedSeconds, i: 0 }) : now;
+	const start = isLate ? startingAt({ t: openedAt.t - missedSeconds, i: 0 }) : now;
 
 	let checkpoint = await openCheckpoint(host, store, server, settings, start);
-	if (gap) checkpoint = await bridgeGap(host, context, checkpoint, now, gap.isRepeat);
+	if (gap) checkpoint = await bridgeGap(host, context, checkpoint, now, gap);
 	else if (checkpoint.streamFrom !== now) await checkHistory(context, checkpoint);
 	const shape = await resolveItemShape(context, checkpoint.inferred);
 	checkpoint.inferred = shape.inferred;
@@ -51,6 +53,7 @@ export async function openRun(
 	const progress = new Progress(checkpoint, { save }, basis.fail);
 	signal.throwIfAborted();
 	await progress.save();
+	await noteStore(host, settings, checkpoint);
 	connection.verify = (found) => checkSource(checkpoint, sourceOf(found, settings));
 
 	const run = {
@@ -58,7 +61,7 @@ export async function openRun(
 		progress,
 		shape,
 		deploymentId: server.facts.deploymentId,
-		warnings: [...settings.warnings, ...warnings],
+		warnings: [...settings.warnings, ...warnings, ...movedDocumentWarnings(server.facts, settings)],
 	};
-	return { run, openedAt: { t, i: i - 1 } };
+	return { run, openedAt };
 }

@@ -8,9 +8,8 @@ export interface ClusterTime {
 export interface TokenPosition {
 	kind: 'token';
 	data: string;
-	typeBits?: string;
-	/** The server may no longer know this token, so reading starts at its time and skips up to it. */
-	isFoundByTime?: true;
+	/** The token version that its key is spelled with, where that is not its own. See `keyOf`. */
+	keyVersion?: string;
 }
 
 /** Just before the first event of that time. */
@@ -34,20 +33,54 @@ export type Position = StreamPosition | CopyPosition;
 export const LABEL_DIGITS = 13;
 export const COPY_START: CopyPosition = { kind: 'copy', label: '0'.repeat(LABEL_DIGITS) };
 
-/** Every resume token starts with this byte and its cluster time, and tokens sort as text. */
+/** Every resume token starts with this byte and its cluster time. */
 export const TOKEN_FORM = /^82[0-9A-F]{16}/;
+
+/**
+ * After the time come the token's version, its place within that time (its type, its index in a
+ * transaction, whether it is an invalidate's), the collection's UUID, and the event's identity.
+ */
+const TOKEN_PARTS =
+	/^(?<time>.{18})2B(?<version>..)(?<place>(?:29|2C0100)(?:29|2B..|2C.{4}|2D.{6}|2E.{8})6[EF](?:5A1004.{32})?)(?<identity>.*)04$/;
+
+type TokenParts = Record<'time' | 'version' | 'place' | 'identity', string>;
+
+const partsOf = (position: Position): TokenParts | undefined =>
+	position.kind === 'token' ? (TOKEN_PARTS.exec(position.data)?.groups as TokenParts) : undefined;
 
 const hex = (value: number): string => value.toString(16).toUpperCase().padStart(8, '0');
 
-/** Keys sort as the positions do: the copy first, then the stream. */
+/**
+ * The keys of one stream sort as text as their positions do: the copy first, then the changes.
+ * Tokens do so only within one version, and an upgraded server gives the same events a new one.
+ * So a stream spells all its keys with the version that it began with.
+ */
 export function keyOf(position: Position): string {
 	if (position.kind === 'copy') return `c${position.label}`;
-	return position.kind === 'token'
-		? `s${position.data}`
-		: `s82${hex(position.t)}${hex(position.i)}`;
+	if (position.kind === 'time') return `s82${hex(position.t)}${hex(position.i)}`;
+	const { data, keyVersion } = position;
+	return keyVersion ? `s${data.slice(0, 20)}${keyVersion}${data.slice(22)}` : `s${data}`;
 }
 
-export const isAfter = (a: Position, b: Position): boolean => keyOf(a) > keyOf(b);
+export const keyVersionOf = (position: Position): string | undefined =>
+	(position.kind === 'token' && position.keyVersion) || partsOf(position)?.version;
+
+export const withKeyVersion = (token: TokenPosition, keyVersion?: string): TokenPosition =>
+	keyVersion && !token.data.startsWith(keyVersion, 20) ? { ...token, keyVersion } : token;
+
+export function isAfter(a: Position, b: Position): boolean {
+	const [x, y] = [partsOf(a), partsOf(b)];
+	if (!x || !y) return keyOf(a) > keyOf(b);
+	if (x.time !== y.time || x.place !== y.place) return x.time + x.place > y.time + y.place;
+	if (x.version === y.version) return x.identity > y.identity;
+	// Version 2 wraps version 1's identity, the document key. Two shards' events can share all the
+	// rest, and their order across versions is unknown, so each counts as new: none is skipped.
+	return !x.identity.includes(y.identity) && !y.identity.includes(x.identity);
+}
+
+/** The event that closes a stream's cursor, after a drop or rename. */
+export const isInvalidate = (position: Position): boolean =>
+	/6F(5A1004.{32})?$/.test(partsOf(position)?.place ?? '');
 
 export function timeOf(position: StreamPosition): ClusterTime {
 	if (position.kind === 'time') return position;

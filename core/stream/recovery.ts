@@ -30,6 +30,7 @@ export class Recovery {
 	private failures = 0;
 	private since = 0;
 	private loggedAt = 0;
+	private logged?: ErrorCode;
 	private reported?: ErrorCode;
 
 	constructor(
@@ -45,9 +46,13 @@ export class Recovery {
 		if (fault.code !== 'CHECKPOINT_UNAVAILABLE') this.connection.reset(fault);
 		const now = Date.now();
 		if (this.failures++ === 0) this.since = now;
-		if (now - this.loggedAt > REPEAT_LOG_MS) {
+		if (now - this.loggedAt > REPEAT_LOG_MS || this.logged !== fault.code) {
+			this.logged = fault.code;
 			this.loggedAt = now;
-			this.host.log('warn', `${fault.fullMessage} The trigger keeps its position and tries again.`);
+			this.host.log(
+				'warn',
+				`The trigger keeps its position and tries again. ${this.connection.logText(fault)}`,
+			);
 		}
 		if (now - this.since >= REPORT_AFTER_MS && this.reported !== fault.code) {
 			this.reported = fault.code;

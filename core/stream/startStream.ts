@@ -2,13 +2,13 @@ import { setMaxListeners } from 'node:events';
 
 import type { CheckpointStore } from '../checkpoint/store';
 import type { StreamsError } from '../errors';
-import { pause, untilAborted, within } from '../waiting';
+import { pause, TIMED_OUT, untilAborted, within } from '../waiting';
 import { Courier } from './deliver/courier';
 import { Dispatcher } from './deliver/dispatcher';
 import { EventBuffer } from './deliver/eventBuffer';
 import { fillBuffer } from './deliver/fillBuffer';
 import { collectRunning, replayPending } from './deliver/replay';
-import type { StreamHost } from './host';
+import { type StreamHost, withSafeMessages } from './host';
 import { type Circumstances, openRun } from './openRun';
 import type { ClusterTime } from './position';
 import { openStore } from './progress/openStore';
@@ -55,6 +55,8 @@ class Supervisor implements RunningStream {
 	private readonly createdAt = Date.now();
 	private lastGapAt = 0;
 	private isStandby = false;
+	/** Set while a run that has ended still holds its lease. */
+	private handingOver?: Promise<void>;
 
 	constructor(
 		private readonly host: StreamHost,
@@ -68,9 +70,16 @@ class Supervisor implements RunningStream {
 		this.recovery = new Recovery(host, this.connection, this.stopping.signal);
 		this.started = new Promise((resolve, reject) => (this.starter = { resolve, reject }));
 		this.finished = this.supervise()
-			.catch(() => undefined)
+			.catch((error: unknown) => {
+				if (this.stopping.signal.aborted) return;
+				host.log('warn', `The trigger has stopped. ${this.connection.logText(error)}`);
+				this.giveUp(this.connection.explain(error));
+			})
 			.then(cursorsClosed)
-			.finally(() => this.connection.close());
+			.then(() => {
+				if (this.handingOver) void this.handingOver.then(() => this.connection.close());
+				else this.connection.close();
+			});
 	}
 
 	/** From here on faults are reported to the host instead of rejecting `started`. */
@@ -98,11 +107,18 @@ class Supervisor implements RunningStream {
 		}
 	}
 
+	private giveUp(fault: StreamsError): void {
+		if (this.starter && this.refusesStart(fault)) return this.starter.reject(fault);
+		this.detach();
+		this.host.report(fault);
+		this.host.showStatus?.({ state: 'stopped' });
+	}
+
 	private async goesOnAfter(fault: StreamsError): Promise<boolean> {
 		const { host } = this;
 		if (fault.code === 'HISTORY_LOST' && this.settings.onHistoryLost !== 'stop') {
 			const isRepeat = Date.now() - this.lastGapAt < REPEATED_GAP_MS;
-			this.circumstances.gap = { isRepeat };
+			this.circumstances.gap = { fault, isRepeat };
 			this.lastGapAt = Date.now();
 			if (isRepeat) await pause(STANDBY_POLL_MS, this.stopping.signal);
 		} else if (fault.code === 'LEASE_HELD') {
@@ -111,13 +127,9 @@ class Supervisor implements RunningStream {
 			host.showStatus?.({ state: 'standby' });
 			this.detach();
 			await pause(STANDBY_POLL_MS, this.stopping.signal);
-		} else if (this.starter && this.refusesStart(fault)) {
-			this.starter.reject(fault);
-			return false;
-		} else if (isFinal(fault)) {
-			this.detach();
-			host.report(fault);
-			host.showStatus?.({ state: 'stopped' });
+		} else if (isFinal(fault) || (this.starter && this.refusesStart(fault))) {
+			if (fault.code === 'UNEXPECTED') host.log('warn', this.connection.logText(fault));
+			this.giveUp(fault);
 			return false;
 		} else {
 			this.detach();
@@ -156,12 +168,22 @@ class Supervisor implements RunningStream {
 			throw ending.signal.aborted ? ending.signal.reason : error;
 		} finally {
 			ending.abort();
-			if (run) await within(STOP_STEP_MS, collectRunning(run));
+			await this.endRun(run, store);
+		}
+	}
+
+	private async endRun(run?: Run, store?: CheckpointStore): Promise<void> {
+		const close = async (): Promise<void> => {
 			for (const part of [run?.progress, store]) {
 				// What cannot be saved now is delivered again.
 				if (part) await within(STOP_STEP_MS, part.close()).catch(() => undefined);
 			}
-		}
+		};
+		const running = run && collectRunning(run);
+		const isBusy = running && (await within(STOP_STEP_MS, running)) === TIMED_OUT;
+		if (!isBusy || this.settings.checkpointStore !== 'collection') return await close();
+		// The lease is kept until the batches have ended, or they could land after a standby's newer ones.
+		this.handingOver = running.then(close).finally(() => (this.handingOver = undefined));
 	}
 }
 
@@ -177,7 +199,7 @@ export async function startStream(
 ): Promise<RunningStream> {
 	const refusesStart = ({ code }: StreamsError): boolean =>
 		!isUnattended && !(waitsForServer && code === 'UNREACHABLE');
-	const supervisor = new Supervisor(host, settings, refusesStart);
+	const supervisor = new Supervisor(withSafeMessages(host), settings, refusesStart);
 	await (isUnattended ? within(UNATTENDED_START_MS, supervisor.started) : supervisor.started);
 	supervisor.detach();
 	return supervisor;

@@ -2,7 +2,7 @@ import type { MongoClient } from 'mongodb';
 
 import { acquireClient, type ClientLease } from '../connection/clientPool';
 import type { ConnectionTarget } from '../connection/connectionTarget';
-import { explainError, needsReplicaSet, withoutSecrets } from '../connection/explainError';
+import { explainError, logText, needsReplicaSet, withoutSecrets } from '../connection/explainError';
 import type { ServerFacts } from '../connection/serverFacts';
 import { StreamsError } from '../errors';
 import { TIMED_OUT, untilAborted, within } from '../waiting';
@@ -77,6 +77,10 @@ export class StreamConnection {
 
 	explain(error: unknown): StreamsError {
 		return explainError(error, this.secrets);
+	}
+
+	logText(error: unknown): string {
+		return logText(this.explain(error), this.secrets);
 	}
 
 	withoutSecrets(text: string): string {

@@ -5,10 +5,10 @@ import type { JsonObject } from '../values/fromBson';
 import { originOf } from './deliver/batchOf';
 import type { Batch } from './host';
 import { type ItemShape, resolveItemShape } from './itemShape';
-import { type ClusterTime, startingAt, timeOf } from './position';
+import { type ClusterTime, justAfter, startingAt } from './position';
 import { isHistoryLost } from './progress/lostHistory';
 import type { ReadContext } from './read/page';
-import { currentPosition, readChanges } from './read/readChanges';
+import { readChanges, serverTime } from './read/readChanges';
 import { readOnwards } from './read/readEvents';
 import { sampleEvents } from './read/sampleEvents';
 import { shapingStages } from './read/serverStages';
@@ -81,13 +81,11 @@ export async function fetchTestEvent(
 	try {
 		const unshaped = await readContext({ connection, settings, signal }, shapingStages(settings));
 		const warnings = [...settings.warnings, ...(await findWatchedCollections(unshaped)).warnings];
-		const now = await currentPosition(unshaped);
+		const now = await serverTime(unshaped);
 		const shape = await resolveItemShape(unshaped);
 		const context = { ...unshaped, shapingStages: shape.stages };
 
-		const { t, i } = timeOf(now);
-		let item =
-			kind === 'recentChange' ? await recentChange(context, shape, { t, i: i - 1 }) : undefined;
+		let item = kind === 'recentChange' ? await recentChange(context, shape, now) : undefined;
 		if (!item && kind !== 'nextChange') {
 			item = await firstItem(await sampleEvents(context, 10), shape);
 			if (item)
@@ -96,7 +94,7 @@ export async function fetchTestEvent(
 				);
 		}
 		if (!item) {
-			for await (const { events } of readChanges(context, now)) {
+			for await (const { events } of readChanges(context, justAfter(now))) {
 				item = await firstItem(
 					events.map(({ bytes }) => bytes),
 					shape,

@@ -1,7 +1,7 @@
 import type { IExecuteFunctions, ITriggerFunctions } from 'n8n-workflow';
 
 import type { CheckpointStore } from '../../core/checkpoint/store';
-import { isSameStream, laterCheckpoint } from '../../core/stream/progress/streamCheckpoint';
+import { isContinuedBy, laterCheckpoint } from '../../core/stream/progress/streamCheckpoint';
 import { journalFor } from '../shared/staticData';
 
 type Context = Pick<IExecuteFunctions | ITriggerFunctions, 'getWorkflowStaticData' | 'getNode'>;
@@ -41,7 +41,7 @@ export class StaticDataStore implements CheckpointStore {
 
 	async save(text: string): Promise<void> {
 		await this.journal.save(text);
-		if (this.isStarting && !isSameStream(readStaticData(this.context), text)) {
+		if (this.isStarting && !isContinuedBy(readStaticData(this.context), text)) {
 			writeStaticData(this.context, text);
 		}
 	}

@@ -19,6 +19,16 @@ export const startMongo: typeof startOwnMongo = async (options) => {
 	return await startOwnMongo(options);
 };
 
+/** Runs a test on a server of its own, in the database `shop`. */
+export async function withServer(options, use) {
+	const server = await startMongo(options);
+	try {
+		await use({ uri: server.uri, db: server.client.db('shop') }, server);
+	} finally {
+		await server.stop();
+	}
+}
+
 export interface SharedMongo {
 	readonly uri: string;
 	readonly client: MongoClient;

@@ -1,4 +1,4 @@
-import { messageOf, StreamsError } from '../../errors';
+import { StreamsError } from '../../errors';
 import { inSlices } from '../../steps';
 import { pause, TIMED_OUT, untilAborted, within } from '../../waiting';
 import type { Batch, BatchResult } from '../host';
@@ -129,7 +129,7 @@ export class Courier {
 						"The batch is delivered again, with twice the time. If the workflow is just slow, raise 'Acknowledge Timeout' or lower 'Max Batch Size'.",
 				};
 			},
-			(error: unknown) => ({ status: 'interrupted', reason: messageOf(error) }),
+			(error: unknown) => ({ status: 'interrupted', reason: this.run.connection.logText(error) }),
 		);
 	}
 

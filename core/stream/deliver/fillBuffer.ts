@@ -1,4 +1,5 @@
-import type { ClusterTime, Position } from '../position';
+import { type ClusterTime, type Position, timeOf } from '../position';
+import { checkNotUndone } from '../progress/lostHistory';
 import type { ReadContext } from '../read/page';
 import { readOnwards } from '../read/readEvents';
 import { findWatchedCollections } from '../read/watchedCollections';
@@ -58,9 +59,11 @@ export async function fillBuffer(
 ): Promise<void> {
 	const { host, shape, signal } = run;
 	const recovery = new Recovery(host, run.connection, signal);
+	let { lastEventTime } = run.progress.checkpoint;
 	for (;;) {
 		try {
 			const context = await readContext(run, shape.stages);
+			await checkNotUndone(context, lastEventTime);
 			const reach = await followCopy(run, context, buffer.end);
 			for await (const page of readOnwards(
 				context,
@@ -69,6 +72,8 @@ export async function fillBuffer(
 				until,
 			)) {
 				recovery.succeeded();
+				const last = page.events.at(-1)?.position;
+				if (last?.kind === 'token') lastEventTime = timeOf(last);
 				const ready: ReadyEvent[] = [];
 				try {
 					await prepareEvents(page, shape, host, ready);

@@ -1,5 +1,6 @@
 import { untilAborted } from '../../waiting';
 import { isAfter } from '../position';
+import { checkNotUndone } from '../progress/lostHistory';
 import { rangeId } from '../progress/ranges';
 import type { Range } from '../progress/streamCheckpoint';
 import { readRange } from '../read/readEvents';
@@ -28,6 +29,7 @@ async function readAgain(
 	range: Range,
 ): Promise<{ events: ReadyEvent[]; isWhole: boolean }> {
 	const context = await readContext(run, run.shape.stages);
+	await checkNotUndone(context, run.progress.checkpoint.lastEventTime);
 	const events: ReadyEvent[] = [];
 	let bytes = 0;
 	for await (const page of readRange(

@@ -1,17 +1,72 @@
 import { StreamsError } from '../../errors';
+import { pause } from '../../waiting';
 import type { StreamHost } from '../host';
-import { type ClusterTime, isAfter, isoTimeOf, startingAt, type StreamPosition } from '../position';
-import type { ReadContext } from '../read/page';
-import { readChanges } from '../read/readChanges';
+import {
+	type ClusterTime,
+	isAfter,
+	isoTimeOf,
+	justAfter,
+	startingAt,
+	type StreamPosition,
+} from '../position';
+import { hasPassed } from '../read/lateInserts';
+import { projecting, type ReadContext } from '../read/page';
+import { type ChangePage, readChanges } from '../read/readChanges';
+import { OPERATION_TYPES } from '../settings/streamOptions';
 import { answered } from '../streamConnection';
 import { newCheckpoint } from './openCheckpoint';
-import { oldestNeeded, withPositionsFoundByTime } from './ranges';
+import { oldestNeeded } from './ranges';
 import type { StreamCheckpoint } from './streamCheckpoint';
 
 const PROBE_MS = 3_000;
+const PROBE_POLL_MS = 50;
 
-export const isHistoryLost = (error: unknown): boolean =>
+export const isHistoryLost = (error: unknown): error is StreamsError =>
 	error instanceof StreamsError && error.code === 'HISTORY_LOST';
+
+/** The oplog reaches back far enough, but the server has gone back to an earlier state. */
+class HistoryUndone extends StreamsError {
+	constructor(lastEventTime: ClusterTime) {
+		super(
+			'HISTORY_LOST',
+			`The server no longer has the change of ${isoTimeOf(startingAt(lastEventTime))} that the trigger has read. It seems to have been restored from an older backup or snapshot`,
+			"Check what the workflow did with the changes that were undone. Then set 'On History Lost' to go on, or to copy the existing documents again.",
+		);
+	}
+}
+
+async function firstPage(
+	context: ReadContext,
+	from: StreamPosition,
+	isWanted: (page: ChangePage) => boolean = () => true,
+): Promise<ChangePage | undefined> {
+	// For a larger reply, the server would scan on through the oplog.
+	for await (const page of readChanges(context, from, { idleReplyMs: 1, batchSize: 1 })) {
+		if (isWanted(page)) return page;
+		if (page.events.length === 0) await pause(PROBE_POLL_MS, context.signal);
+	}
+	return undefined;
+}
+
+/**
+ * Throws if the server has lost the last event that was read. A restored server resumes from any
+ * time without a word, so that event is looked for. A restored sharded cluster has new oplogs.
+ */
+export async function checkNotUndone(context: ReadContext, time?: ClusterTime): Promise<void> {
+	if (!time || context.server.facts.topology === 'sharded') return;
+	const types = OPERATION_TYPES.map(({ value }) => value);
+	const isTelling = (page: ChangePage): boolean => page.events.length > 0 || hasPassed(page, time);
+	let page: ChangePage | undefined;
+	try {
+		page = await firstPage(projecting(context, types, { _id: 1 }), startingAt(time), isTelling);
+	} catch (error) {
+		// An event that has aged out of the oplog tells nothing, and is not needed to go on.
+		if (isHistoryLost(error)) return;
+		throw error;
+	}
+	const [first] = page?.events ?? [];
+	if (!first || isAfter(first.position, justAfter(time))) throw new HistoryUndone(time);
+}
 
 /** Finds a lost position at the start, where the user is looking. Other faults are the reader's. */
 export async function checkHistory(
@@ -19,13 +74,11 @@ export async function checkHistory(
 	checkpoint: StreamCheckpoint,
 ): Promise<void> {
 	const signal = AbortSignal.any([context.signal, AbortSignal.timeout(PROBE_MS)]);
-	const pages = readChanges({ ...context, signal }, oldestNeeded(checkpoint), 1);
 	try {
-		await pages.next();
+		await firstPage({ ...context, signal }, oldestNeeded(checkpoint));
+		await checkNotUndone({ ...context, signal }, checkpoint.lastEventTime);
 	} catch (error) {
 		if (isHistoryLost(error)) throw error;
-	} finally {
-		await pages.return(undefined);
 	}
 }
 
@@ -43,7 +96,7 @@ async function oplogStart({ server }: ReadContext): Promise<StreamPosition | und
 function skipTo(checkpoint: StreamCheckpoint, resumeAt: StreamPosition): StreamCheckpoint {
 	const { position, pending, streamFrom } = checkpoint;
 	const later = (old: StreamPosition): StreamPosition => (isAfter(old, resumeAt) ? old : resumeAt);
-	return withPositionsFoundByTime({
+	return {
 		...checkpoint,
 		streamFrom: later(streamFrom),
 		position: position.kind === 'copy' ? position : later(position),
@@ -52,31 +105,47 @@ function skipTo(checkpoint: StreamCheckpoint, resumeAt: StreamPosition): StreamC
 				range.after.kind === 'copy' ? range : { ...range, after: later(range.after) },
 			)
 			.filter(({ after, through }) => isAfter(through, after)),
-	});
+	};
 }
 
-/** Applies 'On History Lost'. `isRepeat` says that the oplog's start was itself gone when reached. */
+export interface Gap {
+	fault: StreamsError;
+	/** Whether the oplog's start was itself gone when the stream reached it. */
+	isRepeat: boolean;
+}
+
+/** Applies 'On History Lost'. */
 export async function bridgeGap(
 	host: StreamHost,
 	context: ReadContext,
 	checkpoint: StreamCheckpoint,
 	now: StreamPosition,
-	isRepeat: boolean,
+	{ fault, isRepeat }: Gap,
 ): Promise<StreamCheckpoint> {
 	const { server, settings } = context;
 	const copies = settings.onHistoryLost === 'copyExisting';
-	const resumeAt = (copies || isRepeat ? undefined : await oplogStart(context)) ?? now;
-	const gap = `from ${isoTimeOf(oldestNeeded(checkpoint))} to ${isoTimeOf(resumeAt)}`;
-	host.report(
-		new StreamsError(
-			'HISTORY_LOST',
+	const report = (message: string, advice: string): void => {
+		const remedy = copies
+			? 'The trigger now copies the existing documents. It delivers no deletes for those that are gone.'
+			: advice;
+		host.report(new StreamsError('HISTORY_LOST', message, remedy, { cause: fault }));
+	};
+	let bridged: StreamCheckpoint = { ...checkpoint, lastEventTime: undefined };
+	if (fault instanceof HistoryUndone) {
+		report(
+			fault.message,
+			'The trigger goes on. Check what the workflow did with the changes that were undone.',
+		);
+	} else {
+		const resumeAt = (copies || isRepeat ? undefined : await oplogStart(context)) ?? now;
+		const gap = `from ${isoTimeOf(oldestNeeded(checkpoint))} to ${isoTimeOf(resumeAt)}`;
+		report(
 			`The changes ${gap} were skipped, as the server's oplog no longer reaches back that far`,
-			copies
-				? 'The trigger now copies the existing documents. Deletes from that time are not delivered.'
-				: 'The trigger goes on after the gap. Check what missed those changes, and consider a larger oplog.',
-		),
-	);
-	if (!copies) return skipTo(checkpoint, resumeAt);
+			'The trigger goes on after the gap. Check what missed those changes, and consider a larger oplog.',
+		);
+		bridged = skipTo(bridged, resumeAt);
+	}
+	if (!copies) return bridged;
 	const { revision, inferred } = checkpoint;
 	return { ...newCheckpoint(server, settings, now, 'copyExisting'), revision, inferred };
 }

@@ -8,7 +8,7 @@ import type { StreamHost } from '../host';
 import { COPY_START, startingAt, type StreamPosition } from '../position';
 import type { StreamSettings } from '../settings/streamSettings';
 import type { Server } from '../streamConnection';
-import { withPositionsFoundByTime } from './ranges';
+import { loadAcrossStores } from './openStore';
 import { checkSource, sourceOf } from './source';
 import {
 	formatCheckpoint,
@@ -19,18 +19,6 @@ import {
 
 export function digestOf(parts: unknown[]): string {
 	return createHash('sha256').update(BSON.serialize({ parts })).digest('base64url').slice(0, 16);
-}
-
-function filterOf(settings: StreamSettings): string {
-	const { operationTypes, stages, publishFullDocumentOnly, onFailure, deadLetterCollection } =
-		settings;
-	return digestOf([
-		operationTypes,
-		stages,
-		publishFullDocumentOnly,
-		onFailure,
-		deadLetterCollection,
-	]);
 }
 
 export function newCheckpoint(
@@ -46,7 +34,6 @@ export function newCheckpoint(
 		streamId: randomUUID(),
 		isResetDone: settings.forceDeleteTempCheckpointLocation,
 		source: sourceOf(server, settings),
-		filter: filterOf(settings),
 		streamFrom: start,
 		position: startupMode === 'copyExisting' ? COPY_START : start,
 		pending: [],
@@ -80,10 +67,10 @@ export async function openCheckpoint(
 	now: StreamPosition,
 ): Promise<StreamCheckpoint> {
 	const discards = settings.forceDeleteTempCheckpointLocation;
-	// Someone who moves on from the default store expects to keep their place.
-	const text = (await store.load()) ?? (await host.ownStore.load());
+	const text = await loadAcrossStores(host, store, server, settings);
 	const stored = text === undefined ? undefined : parseUnlessDiscarded(text, host, discards);
 	if (!stored) return newCheckpoint(server, settings, now);
+	delete stored.movedTo;
 	if (discards && !stored.isResetDone) {
 		host.log('info', "The checkpoint was discarded. The trigger begins again at 'Start From'.");
 		return { ...newCheckpoint(server, settings, now), revision: stored.revision };
@@ -96,10 +83,5 @@ export async function openCheckpoint(
 
 	const source = sourceOf(server, settings);
 	checkSource(stored, source);
-	const filter = filterOf(settings);
-	return {
-		...(filter === stored.filter ? stored : withPositionsFoundByTime(stored)),
-		source,
-		filter,
-	};
+	return { ...stored, source };
 }

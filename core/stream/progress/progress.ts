@@ -1,5 +1,5 @@
 import type { CheckpointStore } from '../../checkpoint/store';
-import { isAfter, type Position } from '../position';
+import { isAfter, type Position, timeOf } from '../position';
 import { rangeId } from './ranges';
 import { formatCheckpoint, type Range, type StreamCheckpoint } from './streamCheckpoint';
 
@@ -28,6 +28,7 @@ export class Progress {
 		for (const range of superseded) this.replace(range, []);
 		this.checkpoint.pending.push(...ranges);
 		this.checkpoint.position = through;
+		if (through.kind === 'token') this.checkpoint.lastEventTime = timeOf(through);
 		this.changes++;
 	}
 

@@ -14,18 +14,3 @@ export function oldestNeeded(checkpoint: StreamCheckpoint): StreamPosition {
 	const position = acknowledgedPosition(checkpoint);
 	return position.kind === 'copy' ? checkpoint.streamFrom : position;
 }
-
-/** The server finds a token only if its event still passes the filter. It always finds a time. */
-export function withPositionsFoundByTime(checkpoint: StreamCheckpoint): StreamCheckpoint {
-	const byTime = <Kind extends Position>(position: Kind): Kind =>
-		position.kind === 'token' ? { ...position, isFoundByTime: true } : position;
-	return {
-		...checkpoint,
-		position: byTime(checkpoint.position),
-		pending: checkpoint.pending.map((range) => ({
-			...range,
-			after: byTime(range.after),
-			through: byTime(range.through),
-		})),
-	};
-}

@@ -1,9 +1,11 @@
+import { isDeepStrictEqual } from 'node:util';
 import { crc32 } from 'node:zlib';
 
 import { StreamsError } from '../../errors';
-import type { Position, StreamPosition } from '../position';
+import type { ClusterTime, Position, StreamPosition } from '../position';
 import { RESET_REMEDY } from '../read/readFaults';
 import type { CollectionList } from '../settings/collectionList';
+import type { StreamSettings } from '../settings/streamSettings';
 
 export const CHECKPOINT_FORMAT_VERSION = 1;
 
@@ -23,6 +25,11 @@ export interface Source {
 	collections: CollectionList;
 }
 
+export type StorePlace = Pick<
+	StreamSettings,
+	'checkpointStore' | 'checkpointLocation' | 'checkpointName'
+>;
+
 export interface StreamCheckpoint {
 	/** Of two copies, the one with the higher revision is the later. */
 	revision: number;
@@ -30,14 +37,16 @@ export interface StreamCheckpoint {
 	/** Whether 'Discard Checkpoint Once' has acted since it was last switched on. */
 	isResetDone: boolean;
 	source: Source;
-	/** A digest of what decides which events the server sends. */
-	filter: string;
 	/** Where the changes begin once the copy is done. */
 	streamFrom: StreamPosition;
 	/** Everything up to here is acknowledged, except the ranges in `pending`. */
 	position: Position;
 	/** Recorded before they are delivered, and delivered again after a restart. */
 	pending: Range[];
+	/** Of the last change in a batch. A server that lacks it has been restored to an earlier state. */
+	lastEventTime?: ClusterTime;
+	/** In the host's own store only: where the stream's checkpoint has been kept since. */
+	movedTo?: StorePlace;
 	inferred?: { basis: string; schema: string };
 }
 
@@ -91,6 +100,14 @@ export function laterCheckpoint(a: string | undefined, b: string | undefined): s
 	return revisionOf(b) > revisionOf(a) ? b : a;
 }
 
+export const movedToOf = (text = ''): StorePlace | undefined =>
+	parseObject(text).movedTo as StorePlace | undefined;
+
 export function isSameStream(a: string | undefined, b: string): boolean {
 	return a !== undefined && parseObject(a).streamId === parseObject(b).streamId;
+}
+
+/** Whether a later checkpoint does no more than go on from this one, in the same store. */
+export function isContinuedBy(earlier: string | undefined, later: string): boolean {
+	return isSameStream(earlier, later) && isDeepStrictEqual(movedToOf(earlier), movedToOf(later));
 }

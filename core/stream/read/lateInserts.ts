@@ -1,6 +1,6 @@
 import { bsonToJson } from '../../values/fromBson';
 import { type ClusterTime, isAfter, justAfter, startingAt, type StreamPosition } from '../position';
-import type { ReadContext } from './page';
+import { projecting, type ReadContext } from './page';
 import { type ChangePage, readChanges } from './readChanges';
 
 /** Whether a reader has seen every event up to and including that time. */
@@ -19,14 +19,11 @@ export class LateInserts {
 	private lastPage: ChangePage;
 
 	constructor(context: ReadContext, since: StreamPosition) {
-		const settings = {
-			...context.settings,
-			operationTypes: ['insert'],
-			lookupFullDocument: 'default',
-			lookupFullDocumentBeforeChange: 'default',
-		} satisfies ReadContext['settings'];
-		const shapingStages = [{ $project: { collection: '$ns.coll', id: '$documentKey._id' } }];
-		this.pages = readChanges({ ...context, settings, shapingStages }, since, 1);
+		const keys = projecting(context, ['insert'], {
+			collection: '$ns.coll',
+			id: '$documentKey._id',
+		});
+		this.pages = readChanges(keys, since, { idleReplyMs: 1 });
 		this.lastPage = { events: [], end: since, isCaughtUp: true };
 	}
 

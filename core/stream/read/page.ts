@@ -28,6 +28,22 @@ export interface ReadContext {
 	signal: AbortSignal;
 }
 
+/** For reading a few fields of all events of these types, whatever the user's filter and lookups. */
+export function projecting(
+	context: ReadContext,
+	operationTypes: string[],
+	$project: Document,
+): ReadContext {
+	const settings: StreamSettings = {
+		...context.settings,
+		operationTypes,
+		publishFullDocumentOnly: false,
+		lookupFullDocument: 'default',
+		lookupFullDocumentBeforeChange: 'default',
+	};
+	return { ...context, settings, shapingStages: [{ $project }] };
+}
+
 /** Half the size of a reply. One that is smaller was most likely not cut off by that limit. */
 const ROOMY_REPLY_BYTES = 8 * 1024 * 1024;
 

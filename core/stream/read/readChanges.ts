@@ -1,16 +1,28 @@
-import { type Document, type MongoClient } from 'mongodb';
+import type { Document } from 'mongodb';
 
 import { ServerCode, serverCodeOf } from '../../connection/serverCodes';
 import { StreamsError } from '../../errors';
 import { pause } from '../../waiting';
-import { type ClusterTime, isAfter, justAfter, type StreamPosition } from '../position';
+import {
+	type ClusterTime,
+	isAfter,
+	keyVersionOf,
+	type StreamPosition,
+	withKeyVersion,
+} from '../position';
 import type { StreamSettings } from '../settings/streamSettings';
 import { answered } from '../streamConnection';
+import { stagesPassingMovedDocuments, withMovedDocuments } from './movedDocuments';
 import { isShortReply, type Page, pageSize, type RawEvent, type ReadContext } from './page';
 import { RawCursor } from './rawCursor';
 import { explainReadFault } from './readFaults';
-import { positionOfToken, startOptions } from './resumeToken';
-import { canSplitEvents, selectionStages, singleCollection } from './serverStages';
+import { positionOfToken, stagesFrom } from './resumeToken';
+import {
+	canDisambiguatePaths,
+	canSplitEvents,
+	selectionStages,
+	singleCollection,
+} from './serverStages';
 import { FragmentJoiner } from './splitEvents';
 
 /** The server answers as soon as there is an event; this is how long it holds an empty reply. */
@@ -22,39 +34,31 @@ export interface ChangePage extends Page {
 
 export const commentOf = ({ comment }: StreamSettings): Document => (comment ? { comment } : {});
 
-function pipelineOf({ settings, shapingStages }: ReadContext, start: Document): Document[] {
+/** Expanded events add these fields too, which the items of older servers do not have. */
+const EXPANDED_FIELDS = ['collectionUUID', 'operationDescription'];
+
+function pipelineOf(context: ReadContext, from?: StreamPosition): Document[] {
+	const { server, settings } = context;
 	const { lookupFullDocument: after, lookupFullDocumentBeforeChange: before } = settings;
-	const $changeStream = {
-		...start,
+	const showExpandedEvents = canDisambiguatePaths(server.facts);
+	const options = {
 		...(after !== 'default' && { fullDocument: after }),
 		...(before !== 'default' && before !== 'off' && { fullDocumentBeforeChange: before }),
+		...(showExpandedEvents && { showExpandedEvents }),
 	};
 	return [
-		{ $changeStream },
+		...(from ? stagesFrom(from, options) : [{ $changeStream: options }]),
 		...selectionStages(settings, settings.operationTypes),
-		...shapingStages,
+		...(showExpandedEvents ? [{ $unset: EXPANDED_FIELDS }] : []),
+		...stagesPassingMovedDocuments(context),
 	];
 }
 
-function requireTime(time: ClusterTime | undefined): ClusterTime {
-	if (time) return { t: time.t, i: time.i };
-	throw new StreamsError(
-		'UNSUPPORTED_SERVER',
-		'This server reports no cluster time (operationTime)',
-		'The trigger needs that to fix its position. Use MongoDB 4.4 or later, not a look-alike.',
-	);
-}
-
-/** The time of the newest write. */
-export async function serverTime(client: MongoClient): Promise<ClusterTime> {
-	const reply = await answered(
-		client.db('admin').command({ ping: 1 }, { readPreference: 'primary' }),
-	);
-	return requireTime(reply.operationTime as ClusterTime | undefined);
-}
-
-/** Opens the stream without reading from it, so that the server checks rights and pipeline too. */
-export async function currentPosition(context: ReadContext): Promise<StreamPosition> {
+/**
+ * The time of the newest write. It opens the stream without reading from it, so that the server
+ * checks rights and pipeline too. A ping would not do: Atlas's shared tiers may leave its time out.
+ */
+export async function serverTime(context: ReadContext): Promise<ClusterTime> {
 	const { server, settings } = context;
 	const db = server.client.db(settings.database);
 	const collection = singleCollection(settings);
@@ -62,15 +66,20 @@ export async function currentPosition(context: ReadContext): Promise<StreamPosit
 	const options = { session, readPreference: 'primary', promoteLongs: false } as const;
 	try {
 		const open = {
-			pipeline: pipelineOf(context, {}),
+			pipeline: pipelineOf(context),
 			cursor: { batchSize: 0 },
 			...commentOf(settings),
 		};
 		const reply = await answered(db.command({ aggregate: collection ?? 1, ...open }, options));
 		const kill = { killCursors: collection ?? '$cmd.aggregate', cursors: [reply.cursor.id] };
 		await answered(db.command(kill, options)).catch(() => undefined);
-		// A time needs no initial token, which not every server gives.
-		return justAfter(requireTime(reply.operationTime as ClusterTime | undefined));
+		const time = reply.operationTime as ClusterTime | undefined;
+		if (time) return { t: time.t, i: time.i };
+		throw new StreamsError(
+			'UNSUPPORTED_SERVER',
+			'This server reports no cluster time (operationTime)',
+			'The trigger needs that to fix its position. Use MongoDB 4.4 or later, not a look-alike.',
+		);
 	} catch (error) {
 		throw explainReadFault(error);
 	} finally {
@@ -82,48 +91,51 @@ export async function currentPosition(context: ReadContext): Promise<StreamPosit
 export async function* readChanges(
 	context: ReadContext,
 	from: StreamPosition,
-	idleReplyMs = IDLE_REPLY_MS,
+	{
+		idleReplyMs = IDLE_REPLY_MS,
+		keyVersion = keyVersionOf(from),
+		batchSize = pageSize(context.settings),
+	} = {},
 ): AsyncGenerator<ChangePage> {
 	const { server, settings, signal } = context;
 	let splits = canSplitEvents(server.facts);
 	let end = from;
-	let start = from;
 	for (;;) {
 		const split = splits ? [{ $changeStreamSplitLargeEvent: {} }] : [];
 		const cursor = new RawCursor(server.client, {
 			database: settings.database,
 			collection: singleCollection(settings),
-			pipeline: [...pipelineOf(context, startOptions(start)), ...split],
+			pipeline: [...pipelineOf(context, end), ...split],
 			options: {
-				batchSize: pageSize(settings),
+				batchSize,
 				maxAwaitTimeMS: idleReplyMs,
 				allowDiskUse: settings.aggregationAllowDiskUse,
 				...commentOf(settings),
 			},
 		});
 		const joiner = new FragmentJoiner();
-		const openedAt = start;
+		const openedAt = end;
 		try {
 			do {
 				const { documents, endToken, serverTime: now } = await cursor.read(signal);
 				const events: RawEvent[] = [];
 				for (const document of documents) {
 					const event = joiner.add(document);
-					// Only a start by time gives events that were read before.
 					if (!event || (events.length === 0 && !isAfter(event.position, end))) continue;
+					end = event.position = withKeyVersion(event.position, keyVersion);
 					events.push(event);
-					start = end = event.position;
 				}
 				const replyEnd = endToken && positionOfToken(endToken);
-				if (replyEnd && joiner.canResumeAt(replyEnd)) {
-					start = replyEnd;
-					if (isAfter(replyEnd, end)) end = replyEnd;
+				if (replyEnd && joiner.canResumeAt(replyEnd) && isAfter(replyEnd, end)) {
+					end = withKeyVersion(replyEnd, keyVersion);
 				}
+				keyVersion ??= keyVersionOf(end);
 				const isCaughtUp = isShortReply(documents, settings);
-				// A part of a batch may be waiting to hear whether more follows. Given so little time,
-				// a mongos would say no while a shard's answer is on its way.
+				// After a full reply, a short wait tells at once whether the backlog has ended. A mongos
+				// keeps the long one, or it would answer "nothing" while a shard's reply is on its way.
 				cursor.idleReplyMs = isCaughtUp || server.facts.topology === 'sharded' ? idleReplyMs : 1;
-				yield { events, end, isCaughtUp, serverSeconds: now?.t };
+				const found = await withMovedDocuments(context, events);
+				yield { events: found, end, isCaughtUp, serverSeconds: now?.t };
 			} while (!cursor.isExhausted);
 		} catch (error) {
 			if (!splits || serverCodeOf(error) !== ServerCode.unknownStage)
@@ -132,6 +144,6 @@ export async function* readChanges(
 		} finally {
 			await cursor.close();
 		}
-		if (!isAfter(start, openedAt)) await pause(IDLE_REPLY_MS, signal);
+		if (!isAfter(end, openedAt)) await pause(IDLE_REPLY_MS, signal);
 	}
 }

@@ -6,7 +6,7 @@ import { toBsonValue } from '../../values/toBson';
 import { type CopyPosition, LABEL_DIGITS, type StreamPosition, timeOf } from '../position';
 import { LateInserts } from './lateInserts';
 import { type Page, pageSize, type RawEvent, type ReadContext } from './page';
-import { RawCursor } from './rawCursor';
+import { RawCursor, type RawPage } from './rawCursor';
 import { commentOf, serverTime } from './readChanges';
 import { explainReadFault, lostEventId } from './readFaults';
 import { asInsertEventStage } from './serverStages';
@@ -34,6 +34,24 @@ function labeller(from: CopyPosition, through?: CopyPosition): () => string {
 	return () => prefix + String(++count).padStart(LABEL_DIGITS, '0');
 }
 
+const SHARDED_READ_BYTES = 32 * 1024 * 1024;
+
+/**
+ * Each read waits until the stream has passed its time. An idle shard's time moves only every ten
+ * seconds, so on a sharded cluster one read spans many replies.
+ */
+async function readAhead(cursor: RawCursor, { server, signal }: ReadContext): Promise<RawPage> {
+	const wanted = server.facts.topology === 'sharded' ? SHARDED_READ_BYTES : 0;
+	const pages: RawPage[] = [];
+	let bytes = 0;
+	do {
+		const page = await cursor.read(signal);
+		pages.push(page);
+		for (const { length } of page.documents) bytes += length;
+	} while (bytes < wanted && !cursor.isExhausted);
+	return { ...pages.at(-1), documents: pages.flatMap(({ documents }) => documents) };
+}
+
 /** The stored documents after `from` as insert events, by collection name and then by `_id`. */
 export async function* readCopy(
 	context: ReadContext,
@@ -41,11 +59,11 @@ export async function* readCopy(
 	from: CopyPosition,
 	through?: CopyPosition,
 ): AsyncGenerator<Page> {
-	const { server, settings, signal } = context;
+	const { server, settings } = context;
 	const collections = (await findWatchedCollections(context)).existing.filter(
 		(name) => name >= (from.collection ?? '') && name <= (through?.collection ?? name),
 	);
-	const notBefore = await serverTime(server.client);
+	const notBefore = await serverTime(context);
 	const streamsInserts = settings.operationTypes.includes('insert');
 	const lateInserts = streamsInserts ? new LateInserts(context, streamFrom) : undefined;
 	const nextLabel = labeller(from, through);
@@ -71,8 +89,8 @@ export async function* readCopy(
 				notBefore,
 			});
 			do {
-				const { documents, serverTime: readAt } = await cursor.read(signal);
-				await lateInserts?.readThrough(readAt ?? (await serverTime(server.client)));
+				const { documents, serverTime: readAt } = await readAhead(cursor, context);
+				await lateInserts?.readThrough(readAt ?? (await serverTime(context)));
 				const events: RawEvent[] = [];
 				for (const bytes of documents) {
 					const element = findElement(bytes, '_id');

@@ -3,6 +3,7 @@ import {
 	type CopyPosition,
 	isAfter,
 	justAfter,
+	keyVersionOf,
 	type Position,
 	type StreamPosition,
 } from '../position';
@@ -45,7 +46,7 @@ export async function* readRange(
 ): AsyncGenerator<Page> {
 	if (after.kind === 'copy')
 		return yield* readCopy(context, streamFrom, after, through as CopyPosition);
-	for await (const page of readChanges(context, after)) {
+	for await (const page of readChanges(context, after, { keyVersion: keyVersionOf(through) })) {
 		yield { ...page, events: page.events.filter(({ position }) => !isAfter(position, through)) };
 		if (!isAfter(through, page.end)) return;
 	}

@@ -11,11 +11,12 @@ const UNSUPPORTED: readonly unknown[] = [
 export const RESET_REMEDY =
 	"switch on 'Discard Checkpoint Once' to begin again at 'Start From' (if it is on, switch it off and start the trigger first)";
 
-export function lostEventId(): StreamsError {
+export function lostEventId(options?: ErrorOptions): StreamsError {
 	return new StreamsError(
 		'INVALID_OPTION',
 		"'Filter Pipeline' changes or removes the event's _id, which marks its place in the stream",
 		"Leave _id as it is. To get the document alone, switch on 'Output Document Only'.",
+		options,
 	);
 }
 
@@ -23,13 +24,15 @@ export function lostEventId(): StreamsError {
 export function explainReadFault(error: unknown, from?: StreamPosition): unknown {
 	const code = serverCodeOf(error);
 	const place = from ? ` after ${isoTimeOf(from)}` : '';
-	const isFatal = code === ServerCode.changeStreamFatal;
-	if (isFatal && /_id field/.test(messageOf(error))) return lostEventId();
-	if (code === ServerCode.historyLost || code === ServerCode.invalidResumeToken || isFatal) {
+	if (code === ServerCode.changeStreamFatal && /_id field/.test(messageOf(error))) {
+		return lostEventId({ cause: error });
+	}
+	if (code === ServerCode.historyLost) {
 		return new StreamsError(
 			'HISTORY_LOST',
 			`The server's oplog no longer holds all changes${place}`,
 			"Set 'On History Lost' to skip the gap or to copy the existing documents again. A larger oplog lets the trigger be away for longer.",
+			{ cause: error },
 		);
 	}
 	if (code === ServerCode.objectTooLarge) {
@@ -37,6 +40,7 @@ export function explainReadFault(error: unknown, from?: StreamPosition): unknown
 			'EVENT_TOO_LARGE',
 			`A change event${place} is larger than the 16 MB that this server can send`,
 			"Drop large fields with $unset in 'Filter Pipeline' (updateDescription repeats the changed ones), set 'Document After Update' to none, or upgrade to MongoDB 6.0.9 or 7.0, which send such events in parts.",
+			{ cause: error },
 		);
 	}
 	if (code === ServerCode.noMatchingDocument) {
@@ -44,6 +48,7 @@ export function explainReadFault(error: unknown, from?: StreamPosition): unknown
 			'INVALID_OPTION',
 			`The server kept no image of the document for a change${place}`,
 			"Switch on changeStreamPreAndPostImages for the collection. To get past changes made without it, choose 'Stored Image, If Any'.",
+			{ cause: error },
 		);
 	}
 	if (UNSUPPORTED.includes(code)) {
@@ -51,6 +56,7 @@ export function explainReadFault(error: unknown, from?: StreamPosition): unknown
 			'UNSUPPORTED_SERVER',
 			`This server lacks a feature that the trigger asked for: ${messageOf(error).slice(0, 200)}`,
 			'Remove the option that needs it (stored images need MongoDB 6.0), or upgrade the server.',
+			{ cause: error },
 		);
 	}
 	return error;

@@ -1,15 +1,24 @@
-import { Binary, BSON, type Document, Timestamp } from 'mongodb';
+import { BSON, type Document, Timestamp } from 'mongodb';
 
 import { StreamsError } from '../../errors';
 import { findElement } from '../../values/rawDocument';
-import { type StreamPosition, timeOf, TOKEN_FORM, type TokenPosition } from '../position';
+import {
+	isInvalidate,
+	justAfter,
+	type StreamPosition,
+	timeOf,
+	TOKEN_FORM,
+	type TokenPosition,
+} from '../position';
 
 /** The bytes of `{ _data: "` before the text, and of `" }` after it. */
 const DATA_PREFIX = 15;
 const DATA_SUFFIX = 2;
+/** The characters of a token up to the end of its version. */
+const TIME_AND_VERSION = 22;
 
 export function positionOfToken(token: Document): TokenPosition {
-	const { _data: data, _typeBits: bits } = token as { _data?: unknown; _typeBits?: Binary };
+	const data: unknown = token._data;
 	if (typeof data !== 'string' || !TOKEN_FORM.test(data)) {
 		throw new StreamsError(
 			'UNSUPPORTED_SERVER',
@@ -17,7 +26,7 @@ export function positionOfToken(token: Document): TokenPosition {
 			'The trigger needs that to keep its position. Use MongoDB 4.4 or later, not a look-alike.',
 		);
 	}
-	return { kind: 'token', data, ...(bits && { typeBits: bits.toString('base64') }) };
+	return { kind: 'token', data };
 }
 
 export function positionOfEvent(event: Uint8Array): TokenPosition {
@@ -36,14 +45,16 @@ export function positionOfEvent(event: Uint8Array): TokenPosition {
 	);
 }
 
-/** The part of `$changeStream` that says where to start. */
-export function startOptions(position: StreamPosition): Document {
-	if (position.kind === 'time' || position.isFoundByTime) {
-		return { startAtOperationTime: new Timestamp(timeOf(position)) };
-	}
-	const { data, typeBits } = position;
-	// Not `resumeAfter`, which refuses the token of an invalidate event.
-	return {
-		startAfter: { _data: data, ...(typeBits && { _typeBits: Binary.createFromBase64(typeBits) }) },
-	};
+/**
+ * The stages that open a change stream just after a position. They start at its time, since the
+ * server refuses a token whose event no longer passes the filter, as after a lookup has changed.
+ */
+export function stagesFrom(position: StreamPosition, options: Document): Document[] {
+	const time = isInvalidate(position) ? justAfter(timeOf(position)) : timeOf(position);
+	const start = { $changeStream: { ...options, startAtOperationTime: new Timestamp(time) } };
+	if (position.kind === 'time') return [start];
+	// Events of that time which were read before are not even looked up: they may have outgrown the
+	// size limit since. The range holds tokens of one version only, and the reader drops the others.
+	const read = { $gte: position.data.slice(0, TIME_AND_VERSION), $lte: position.data };
+	return [start, { $match: { '_id._data': { $not: read } } }];
 }

@@ -10,12 +10,13 @@ import { findWatchedCollections } from './watchedCollections';
 const MAX_BYTES_PER_COLLECTION = 16 * 1024 * 1024;
 
 async function sampleCollection(
-	{ server, settings, signal }: ReadContext,
+	context: ReadContext,
 	collection: string,
 	stages: Document[],
 	size: number,
 ): Promise<Uint8Array[]> {
-	const time = new Timestamp(await serverTime(server.client));
+	const { server, settings, signal } = context;
+	const time = new Timestamp(await serverTime(context));
 	const shape = [asInsertEventStage(settings.database, collection, time), ...stages];
 	const sample = { $sample: { size } };
 	// Sampling first needs no scan, but would leave a selective filter with too little.

@@ -70,3 +70,8 @@ export function asInsertEventStage(database: string, collection: string, time: u
 export function canSplitEvents({ version: [major, minor, patch] }: ServerFacts): boolean {
 	return major >= 7 || (major === 6 && minor === 0 && patch >= 9);
 }
+
+/** From 6.1 on, an update event can say whether "a.b" is a path or one name. A mirror needs that. */
+export function canDisambiguatePaths({ version: [major, minor] }: ServerFacts): boolean {
+	return major >= 7 || (major === 6 && minor >= 1);
+}

@@ -40,10 +40,9 @@ export class FragmentJoiner {
 		const fragments = this.fragments;
 		this.fragments = [];
 		// Read again, the event may come in other parts or whole, since its lookup has changed.
-		// It must keep one position all the same, and the server would refuse a fragment's token.
-		const first = positionOfEvent(fragments[0]);
-		const data = first.data.replace(FIRST_FRAGMENT_END, '04');
-		return { bytes: join(fragments), position: { ...first, data, isFoundByTime: true } };
+		// It must keep one position all the same.
+		const data = positionOfEvent(fragments[0]).data.replace(FIRST_FRAGMENT_END, '04');
+		return { bytes: join(fragments), position: { kind: 'token', data } };
 	}
 
 	/** Whether the end of a reply is a place to resume from. */

@@ -6,6 +6,7 @@ import { ServerProcess } from '../serverProcess';
 /** One server. It comes back on the same port with the same data after a stop or a kill. */
 export class Mongod extends ServerProcess {
 	readonly address: string;
+	readonly dataFolder: string;
 
 	private constructor(
 		readonly port: number,
@@ -28,6 +29,12 @@ export class Mongod extends ServerProcess {
 			isReady: () => acceptsConnections(port),
 		});
 		this.address = `${LOOPBACK}:${port}`;
+		this.dataFolder = join(folder, 'data');
+	}
+
+	/** Another version of the server for the same data, from the next start on. */
+	set binary(path: string) {
+		this.spec.command = path;
 	}
 
 	static async create(binary: string, parent: string, args: readonly string[]): Promise<Mongod> {

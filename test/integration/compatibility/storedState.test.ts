@@ -83,8 +83,7 @@ describe.each(recordedVersions())('what %s stored', (version) => {
 		await db.collection('orders').updateMany({}, { $set: { addedSince: true } });
 		const host = await stream({ uri: mongo.uri, db }, { ...TRIGGER, ...TRIGGER_OPTIONS }).start();
 		await host.stop();
-		const { source, streamFrom, filter } = host.checkpoint;
-		expect(filter).toBe(recorded.filter);
+		const { source, streamFrom } = host.checkpoint;
 
 		host.stored = formatCheckpoint({ ...recorded, source, streamFrom });
 		const items = await (await host.start()).received(3);

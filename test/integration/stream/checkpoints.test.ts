@@ -1,9 +1,10 @@
+import { randomUUID } from 'node:crypto';
 import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 import { temporaryFolder } from '../../../scripts/harness/temporaryFolder';
 import { useMongo, waitFor } from '../../support/mongo';
-import { FAILED, insertIds, SUCCEEDED, useStreams } from '../../support/streamHost';
+import { FAILED, heldResult, insertIds, SUCCEEDED, useStreams } from '../../support/streamHost';
 
 const watch = useStreams();
 const mongo = useMongo();
@@ -34,6 +35,41 @@ test('moving on from the default store keeps the position', async () => {
 	await insertIds(mongo.db, [1]);
 	await (await host.start({ checkpointStore: 'collection' })).received(1);
 	expect(host.ids).toEqual([1]);
+});
+
+describe('once the position has moved on from the default store', () => {
+	const places = {
+		collection: async () => ({ checkpointStore: 'collection', checkpointName: randomUUID() }),
+		directory: async () => ({
+			checkpointStore: 'directory',
+			checkpointLocation: (await temporaryFolder('checkpoints')).path,
+		}),
+	};
+	const DEFAULT_STORE = { checkpointStore: 'staticData', checkpointLocation: '' };
+
+	/** Inserts one id while the trigger is stopped and one while it runs, in each of the places. */
+	async function idsThrough(...stations) {
+		const host = await watch(mongo).start();
+		for (const [index, given] of stations.entries()) {
+			await host.stop();
+			await insertIds(mongo.db, [`before ${index}`]);
+			await host.start(given);
+			await insertIds(mongo.db, [`in ${index}`]);
+			await waitFor('the insert', () => host.ids.includes(`in ${index}`));
+		}
+		return host.ids;
+	}
+
+	test.each(Object.keys(places))("another %s starts at 'Start From'", async (kind) => {
+		const ids = await idsThrough(await places[kind](), await places[kind]());
+		expect(ids).toEqual(['before 0', 'in 0', 'in 1']);
+	});
+
+	test('it follows each change of the store, and back', async () => {
+		const [collection, directory] = [await places.collection(), await places.directory()];
+		const ids = await idsThrough(collection, directory, DEFAULT_STORE, collection);
+		expect(ids).toEqual([0, 1, 2, 3].flatMap((index) => [`before ${index}`, `in ${index}`]));
+	});
 });
 
 test.each([
@@ -127,6 +163,23 @@ describe('two instances with one checkpoint name', () => {
 		await second.received(1);
 		expect([first.ids, second.ids]).toEqual([[1], [2]]);
 		expect(second.logs[0]).toMatch(/Another instance holds/);
+	});
+
+	test('the other waits for a batch that is still running when the first stops', async () => {
+		const first = await shared().start();
+		const second = await shared().start();
+		const held = heldResult();
+		first.handle = () => held.promise;
+		await insertIds(mongo.db, [1]);
+		await first.received(1);
+		await first.stop();
+		await insertIds(mongo.db, [2]);
+		const tries = second.states.length;
+		await waitFor('two more tries', () => second.states.length >= tries + 2 || second.ids[0]);
+		expect(second.ids).toEqual([]);
+		held.release();
+		await second.received(1);
+		expect(second.ids).toEqual([2]);
 	});
 
 	test('a displaced one can neither retry nor write', async () => {

@@ -1,8 +1,5 @@
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-
-import { temporaryFolder } from '../../../scripts/harness/temporaryFolder';
-import { startMongo, useMongo, waitFor } from '../../support/mongo';
+import { factoryThat } from '../../support/lookAlike';
+import { useMongo, waitFor, withServer } from '../../support/mongo';
 import { insertIds, numbers, SUCCEEDED, useStreams } from '../../support/streamHost';
 
 const watch = useStreams();
@@ -19,15 +16,6 @@ const ourOperations = (match = {}) =>
 		.toArray();
 const openCursors = () =>
 	ourOperations({ ns: `${mongo.db.databaseName}.rows`, cursor: { $exists: true } });
-
-async function withServer(options, use) {
-	const server = await startMongo(options);
-	try {
-		await use({ uri: server.uri, db: server.client.db('shop') }, server);
-	} finally {
-		await server.stop();
-	}
-}
 
 test('after a killed cursor the next event follows the last', async () => {
 	const host = await watch(mongo, { maxBatchSize: 500 }).start();
@@ -306,32 +294,6 @@ describe('an event over 16 MB', () => {
 		expect((await host.received(1))[0].fullDocument.text).toHaveLength(9_000_000);
 	});
 });
-
-/** Registers a client factory whose replies to plain commands are changed by this statement. */
-async function factoryThat(statement) {
-	const path = join((await temporaryFolder('factory')).path, 'factory.js');
-	writeFileSync(
-		path,
-		`module.exports = (uri, options, MongoClient) => {
-			const client = new MongoClient(uri, options);
-			const open = client.db.bind(client);
-			client.db = (database) => {
-				const db = open(database);
-				const run = db.command.bind(db);
-				db.command = async (command, options) => {
-					const [name] = Object.keys(command);
-					const reply = await run(command, options);
-					${statement}
-					return reply;
-				};
-				return db;
-			};
-			return client;
-		};`,
-	);
-	process.env.MONGODB_STREAMS_CLIENT_FACTORIES = `lookAlike=${path}`;
-	return 'lookAlike';
-}
 
 describe('a server that only looks like MongoDB', () => {
 	test('without an initial token, a change to a copied document still arrives', async () => {
