@@ -41,6 +41,8 @@ export function amountToBson(amount: Amount): unknown {
 	return Number.isSafeInteger(amount) && amount !== (amount | 0) ? Long.fromNumber(amount) : amount;
 }
 
+const MIN_DECIMAL_EXPONENT = -6176;
+
 /** A whole figure that outgrows Int64 becomes a Decimal128 instead of wrapping. */
 export function figureToBson(figure: ExactNumber, kind: Kind): Long | Double | Decimal128 {
 	if (kind === Kind.double) return new Double(figure.toNumber());
@@ -48,28 +50,15 @@ export function figureToBson(figure: ExactNumber, kind: Kind): Long | Double | D
 		const whole = figure.scaledTo(0);
 		if (BigInt.asIntN(64, whole) === whole) return Long.fromBigInt(whole);
 	}
-	return toDecimal128(figure);
-}
-
-const DECIMAL_DIGITS = 34;
-const MIN_DECIMAL_EXPONENT = -6176;
-const MAX_DECIMAL_MAGNITUDE = 6145;
-
-/** Rounds half to even, as the server does. */
-function toDecimal128({ coefficient, exponent }: ExactNumber): Decimal128 {
-	const sign = coefficient < 0n ? '-' : '';
-	let digits = sign ? -coefficient : coefficient;
-	const excess = Math.max(
-		0,
-		String(digits).length - DECIMAL_DIGITS,
-		MIN_DECIMAL_EXPONENT - exponent,
-	);
-	const unit = 10n ** BigInt(excess);
-	const twiceRest = (digits % unit) * 2n;
-	digits /= unit;
-	if (twiceRest > unit || (twiceRest === unit && digits % 2n === 1n)) digits++;
-	if (digits !== 0n && String(digits).length + exponent + excess > MAX_DECIMAL_MAGNITUDE) {
+	// The library rounds as the server does, but only within the range of a Decimal128.
+	const sign = figure.coefficient < 0n ? '-' : '';
+	const magnitude = String(figure.coefficient).length - sign.length + figure.exponent;
+	if (magnitude <= MIN_DECIMAL_EXPONENT)
+		return Decimal128.fromString(`${sign}0E${MIN_DECIMAL_EXPONENT}`);
+	try {
+		return Decimal128.fromStringWithRounding(String(figure));
+	} catch {
+		// It throws for a figure above that range.
 		return Decimal128.fromString(`${sign}Infinity`);
 	}
-	return Decimal128.fromString(`${sign}${digits}E${exponent + excess}`);
 }

@@ -34,6 +34,7 @@ test.each<[OperatorName, unknown[], unknown]>([
 	['sum', [decimal('0.10'), decimal('0.20'), 1], decimal('1.30')],
 	['sum', ['0.12345678901234567891', 1], decimal('1.12345678901234567891')],
 	['sum', [decimal('9.9E+6144'), decimal('9.9E+6144')], decimal('Infinity')],
+	['avg', [decimal('1E-6176'), 0, 0], decimal('0E-6176')],
 	['avg', [], null],
 	['avg', [1, 2, 4], new Double(7 / 3)],
 	['avg', [decimal('0.10'), decimal('0.30')], decimal('0.20')],
