@@ -1,7 +1,7 @@
-import { BSON, type Document, ObjectId } from 'mongodb';
+import { BSON, Decimal128, type Document, Double, Long, ObjectId, Timestamp } from 'mongodb';
 
 import { endsStep, type Steps } from '../steps';
-import { isPlainObject } from './documents';
+import { isDocument } from './documents';
 import { ElementType } from './rawDocument';
 
 const SLAB_BYTES = 128 * 1024;
@@ -10,9 +10,15 @@ const SHORT_TEXT = 32;
 /** A type, a short name, a length, a short text and two terminators. */
 const SHORT_FIELD = 2 * SHORT_TEXT + 7;
 
+/** A method that `bson` does not declare. The public `id` allocates a buffer at each call. */
+interface WritableId {
+	serializeInto(bytes: Uint8Array, at: number): number;
+}
+
 /**
  * Writes converted documents as BSON, one after the other into a shared slab. The library sets up
- * too much for each small document and field, so it is left only the rarer types.
+ * too much for each small document and field, and cannot pause in a large one, so it is left only
+ * the rarer types.
  */
 export class Encoder {
 	private slab = Buffer.alloc(0);
@@ -42,12 +48,14 @@ export class Encoder {
 		this.at = used;
 	}
 
-	private int32(value: number, at: number): void {
+	/** Returns the position after the number. */
+	private int32(value: number, at: number): number {
 		const { slab } = this;
 		slab[at] = value;
 		slab[at + 1] = value >> 8;
 		slab[at + 2] = value >> 16;
 		slab[at + 3] = value >> 24;
+		return at + 4;
 	}
 
 	/** Writes short ASCII text that has no zero byte, and says whether the text was of that kind. */
@@ -80,39 +88,29 @@ export class Encoder {
 		this.anyText(name);
 	}
 
-	private endsStep(): boolean {
-		const before = this.sizeAtLastField;
-		this.sizeAtLastField = this.at - this.start;
-		return endsStep(before, this.sizeAtLastField);
-	}
-
 	private *document(fields: Document): Steps<void> {
 		const offset = this.at - this.start;
 		this.at += 4;
-		if (Array.isArray(fields)) {
-			for (let index = 0; index < fields.length; index++) {
-				const value: unknown = fields[index];
-				if (this.field(`${index}`, value)) yield* this.document(value);
-				if (this.endsStep()) yield;
-			}
-		} else if (fields instanceof Map) {
-			for (const [name, value] of fields) {
-				if (this.field(name, value)) yield* this.document(value);
-				if (this.endsStep()) yield;
-			}
-		} else {
-			for (const name of Object.keys(fields)) {
-				const value: unknown = fields[name];
-				if (this.field(name, value)) yield* this.document(value);
-				if (this.endsStep()) yield;
-			}
+		const isMap = fields instanceof Map;
+		const names = Array.isArray(fields)
+			? undefined
+			: isMap
+				? [...fields.keys()]
+				: Object.keys(fields);
+		for (let index = 0, { length } = names ?? fields; index < length; index++) {
+			const name: string = names ? names[index] : `${index}`;
+			const value: unknown = isMap ? fields.get(name) : fields[names ? name : index];
+			if (this.field(name, value)) yield* this.document(value);
+			const before = this.sizeAtLastField;
+			this.sizeAtLastField = this.at - this.start;
+			if (endsStep(before, this.sizeAtLastField)) yield;
 		}
 		this.reserve(1);
 		this.slab[this.at++] = 0;
 		this.int32(this.at - this.start - offset, this.start + offset);
 	}
 
-	/** Of a document or an array it writes only the head, and says so. */
+	/** Writes one field. For a document or an array it writes only the head, and returns true. */
 	private field(name: string, value: unknown): value is Document {
 		if (typeof value === 'string') {
 			this.head(ElementType.string, name);
@@ -120,33 +118,42 @@ export class Encoder {
 			this.at += 4;
 			if (!this.plainText(value)) this.anyText(value);
 			this.int32(this.at - this.start - offset - 4, this.start + offset);
-		} else if (typeof value === 'number') {
-			const isInt32 = Object.is(value | 0, value);
-			this.head(isInt32 ? ElementType.int32 : ElementType.double, name);
-			if (isInt32) this.int32(value, this.at);
-			else this.slab.writeDoubleLE(value, this.at);
-			this.at += isInt32 ? 4 : 8;
+		} else if (typeof value === 'number' && Object.is(value | 0, value)) {
+			this.head(ElementType.int32, name);
+			this.at = this.int32(value, this.at);
+		} else if (typeof value === 'number' || value instanceof Double) {
+			this.head(ElementType.double, name);
+			this.at = this.slab.writeDoubleLE(value.valueOf(), this.at);
 		} else if (typeof value === 'boolean') {
 			this.head(ElementType.boolean, name);
 			this.slab[this.at++] = Number(value);
-		} else if (value === null || value === undefined) {
-			this.head(ElementType.null, name);
-		} else if (value instanceof ObjectId) {
+		} else if (value === null || value === undefined) this.head(ElementType.null, name);
+		else if (value instanceof ObjectId) {
 			this.head(ElementType.objectId, name);
-			this.slab.set(value.id, this.at);
-			this.at += 12;
-		} else if (Array.isArray(value) || isPlainObject(value) || value instanceof Map) {
+			this.at += (value as unknown as WritableId).serializeInto(this.slab, this.at);
+		} else if (value instanceof Decimal128) this.bytes(ElementType.decimal, name, value.bytes);
+		else if (value instanceof Date && Number.isSafeInteger(value.getTime())) {
+			this.int64(ElementType.date, name, value.getTime(), Math.floor(value.getTime() / 2 ** 32));
+		} else if (value instanceof Long && !(value instanceof Timestamp)) {
+			this.int64(ElementType.int64, name, value.low, value.high);
+		} else if (Array.isArray(value) || isDocument(value)) {
 			this.head(Array.isArray(value) ? ElementType.array : ElementType.document, name);
 			return true;
-		} else this.byLibrary(name, value);
+		} else {
+			// A length, the type, the empty name's terminator, the value, and the document's terminator.
+			const wrapped = BSON.serialize({ '': value });
+			this.bytes(wrapped[4], name, wrapped.subarray(6, -1));
+		}
 		return false;
 	}
 
-	private byLibrary(name: string, value: unknown): void {
-		// A length, the type, the empty name's terminator, the value, and the document's terminator.
-		const wrapped = BSON.serialize({ '': value }, { ignoreUndefined: false });
-		const bytes = wrapped.subarray(6, -1);
-		this.head(wrapped[4], name);
+	private int64(type: number, name: string, low: number, high: number): void {
+		this.head(type, name);
+		this.at = this.int32(high, this.int32(low | 0, this.at));
+	}
+
+	private bytes(type: number, name: string, bytes: Uint8Array): void {
+		this.head(type, name);
 		this.reserve(bytes.length);
 		this.slab.set(bytes, this.at);
 		this.at += bytes.length;

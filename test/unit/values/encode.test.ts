@@ -30,6 +30,11 @@ test('numbers keep their type at each edge', () => {
 	expectSameAsLibrary([{ edges, absent: undefined, holes: [undefined, null] }]);
 });
 
+test('dates and longs are right on both sides of zero and of 32 bits', () => {
+	const edges = [0, 1, 2 ** 31, 2 ** 32 - 1, 2 ** 32, 8.64e15].flatMap((n) => [n, -n]);
+	expectSameAsLibrary(edges.map((n) => ({ at: new Date(n), n: BSON.Long.fromNumber(n) })));
+});
+
 test.each(['x', 'é', '€', '😀', 'x\u007f\u0080'])(
 	'names and texts of "%s" are whole wherever the slab ends',
 	(unit) => {
