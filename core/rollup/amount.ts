@@ -1,4 +1,4 @@
-import { Decimal128, Double, Long } from 'mongodb';
+import { Decimal128, Double, Long } from 'bson';
 
 import { ExactNumber } from './exactNumber';
 

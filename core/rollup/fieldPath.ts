@@ -1,4 +1,4 @@
-import type { Document } from 'mongodb';
+import type { Document } from 'bson';
 
 import { fieldOf, fieldsOf, isDocument } from '../values/documents';
 import { LITERAL_DOCUMENT } from '../values/wrapperNames';

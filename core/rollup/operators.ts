@@ -1,4 +1,4 @@
-import { BSON } from 'mongodb';
+import { BSON } from 'bson';
 
 import type { NumberFormat } from '../values/readNumber';
 import { ValueFault } from '../values/valueFault';

@@ -1,4 +1,4 @@
-import { Decimal128, Double } from 'mongodb';
+import { Decimal128, Double } from 'bson';
 
 import { decimalOf, decimalParts, wholeNumberOf } from '../values/numbers';
 import { type NumberFormat, numberTextOf } from '../values/readNumber';

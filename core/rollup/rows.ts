@@ -1,4 +1,4 @@
-import type { Document } from 'mongodb';
+import type { Document } from 'bson';
 
 import { StreamsError } from '../errors';
 import type { Steps } from '../steps';

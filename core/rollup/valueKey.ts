@@ -1,4 +1,4 @@
-import { Decimal128, Double, Int32, Long, Timestamp } from 'mongodb';
+import { Decimal128, Double, Int32, Long, Timestamp } from 'bson';
 
 import { documentOf, fieldsOf, isDocument } from '../values/documents';
 import { valueToJson } from '../values/fromBson';

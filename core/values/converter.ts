@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { Binary, BSONRegExp, BSONSymbol, Code, Decimal128, type Document, ObjectId } from 'mongodb';
+import { Binary, BSONRegExp, BSONSymbol, Code, Decimal128, type Document, ObjectId } from 'bson';
 import { atOnce, type Steps } from '../steps';
 import { toDeclaredType } from './declaredTypes';
 import { blankObject, documentOf, isDocument, isPlainObject } from './documents';

@@ -1,4 +1,4 @@
-import { Binary, Decimal128, Double, Long, ObjectId, Timestamp } from 'mongodb';
+import { Binary, Decimal128, Double, Long, ObjectId, Timestamp } from 'bson';
 import { valueToJson } from './fromBson';
 import { asDouble, decimalOf, decimalParts, wholeNumberOf } from './numbers';
 import { type DateFormat, dateOf } from './readDate';

@@ -1,4 +1,4 @@
-import type { Document } from 'mongodb';
+import type { Document } from 'bson';
 
 function Blank(): void {}
 Blank.prototype = Object.prototype;

@@ -1,4 +1,4 @@
-import { BSON, Decimal128, type Document, Double, Long, ObjectId, Timestamp } from 'mongodb';
+import { BSON, Decimal128, type Document, Double, Long, ObjectId, Timestamp } from 'bson';
 
 import { endsStep, type Steps } from '../steps';
 import { isDocument } from './documents';

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { Long } from 'mongodb';
+import { Long } from 'bson';
 import { doubleText } from './rawScalars';
 import { ValueFault } from './valueFault';
 

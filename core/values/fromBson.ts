@@ -1,4 +1,4 @@
-import { BSON, ObjectId } from 'mongodb';
+import { BSON, ObjectId } from 'bson';
 import { atOnce, endsStep, type Steps } from '../steps';
 import { blankObject, setField } from './documents';
 import { fieldNameAt } from './fieldNames';

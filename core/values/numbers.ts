@@ -1,4 +1,4 @@
-import { Decimal128, Double, Long } from 'mongodb';
+import { Decimal128, Double, Long } from 'bson';
 import { show, ValueFault } from './valueFault';
 
 /** A finite number as `digits` × 10^`exponent`, with no zero at either end of `digits`. */

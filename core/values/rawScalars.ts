@@ -1,4 +1,4 @@
-import { Decimal128 } from 'mongodb';
+import { Decimal128 } from 'bson';
 import { int32At } from './rawDocument';
 
 const DAY_MS = 86_400_000;

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { DateTime, Info } from 'luxon';
-import { Timestamp } from 'mongodb';
+import { Timestamp } from 'bson';
 import { atTime, dayOf, instantOf, isoWallTime, type WallTime } from './calendar';
 import { type DateRule, dateRuleOf } from './dateFormat';
 import { MAX_CELL_LENGTH } from './limits';

@@ -1,4 +1,4 @@
-import { Decimal128, Double, Int32, Long, Timestamp } from 'mongodb';
+import { Decimal128, Double, Int32, Long, Timestamp } from 'bson';
 import { MAX_CELL_LENGTH } from './limits';
 import { doubleOf, NON_FINITE_TEXT } from './numbers';
 import { explainFault, show, ValueFault, within } from './valueFault';

@@ -1,4 +1,4 @@
-import type { Document } from 'mongodb';
+import type { Document } from 'bson';
 import { resolveOptions } from '../options/resolveOptions';
 import type { Steps } from '../steps';
 import { Converter } from './converter';

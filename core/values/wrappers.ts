@@ -12,7 +12,7 @@ import {
 	MinKey,
 	ObjectId,
 	Timestamp,
-} from 'mongodb';
+} from 'bson';
 import { isoInstant } from './calendar';
 import { isPlainObject } from './documents';
 import { MAX_CELL_LENGTH } from './limits';

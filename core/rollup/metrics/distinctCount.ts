@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 
-import { Long } from 'mongodb';
+import { Long } from 'bson';
 
 import { equalityKey, keysOfEqualNumbers, type ValueKey } from '../valueKey';
 import { EXACT_DISTINCT_LIMIT, isText, listOf, type Metric, orNull, restore } from './metric';

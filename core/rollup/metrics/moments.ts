@@ -1,4 +1,4 @@
-import { Double, Long } from 'mongodb';
+import { Double, Long } from 'bson';
 
 import { type Amount, exactOf, figureToBson, Kind, kindOf, widerKind } from '../amount';
 import { ExactNumber } from '../exactNumber';

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
-import { cp, mkdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { cp, mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { createRequire } from 'node:module';
 import { dirname, join, posix } from 'node:path';
 import { Decimal128, ObjectId } from 'mongodb';
 import { ensureN8n } from '../../../scripts/harness/n8n/n8nRuntime';
@@ -138,4 +139,16 @@ test('the tarball holds only what a host loads, and what that requires', async (
 	expect([...needed].filter((path) => !files.includes(path))).toEqual([]);
 	const declared = Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies });
 	expect([...packages].sort()).toEqual(declared.sort());
+});
+
+test('the installed package and its driver share one copy of bson', async () => {
+	const { installation } = await packPackage();
+	const own = createRequire(join(installation, 'node_modules', PACKAGE_NAME, 'package.json'));
+	const drivers = createRequire(own.resolve('mongodb'));
+	const copies = (await readdir(installation, { recursive: true })).filter((path) =>
+		path.endsWith(join('node_modules', 'bson', 'package.json')),
+	);
+
+	expect(copies).toHaveLength(1);
+	expect(drivers.resolve('bson')).toBe(own.resolve('bson'));
 });
