@@ -1,5 +1,6 @@
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { Decimal128 } from 'mongodb';
 import { startMongo, useMongo, waitFor } from '../../support/mongo';
 import {
 	ackNode,
@@ -258,4 +259,12 @@ test('a stream that finds no MongoDB at deploy keeps trying, and its status foll
 	} finally {
 		await own.stop();
 	}
+});
+
+test('a decimal with three places is summed behind a stream that does not keep types', async () => {
+	await collection('source').insertOne({ v: Decimal128.fromString('1.459') });
+	const metrics = [{ operator: 'sum', field: 'v' }];
+	await deploy(chain(stream(), write({ operation: 'rollup', metrics })));
+	const group = await waitFor('the sum', () => collection('target').findOne());
+	expect(group.sum_v).toBe(1.459);
 });

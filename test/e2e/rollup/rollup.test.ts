@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { Decimal128 } from 'mongodb';
 import { useMongo, waitFor } from '../../support/mongo';
 import {
 	chain,
@@ -196,4 +197,12 @@ test('a manual run that the trigger feeds shows its groups and stores nothing', 
 	expect(run.json('Write')).toMatchObject([{ _id: 'a', count: run.json('Trigger').length }]);
 	expect(hintsOf(run.runs('Write'))).toContain('preview');
 	expect(await totals()).toEqual([]);
+});
+
+test('a decimal with three places is summed behind a trigger that does not keep types', async () => {
+	const { trigger, rollup, events } = await parts();
+	await n8n.publish(chain(trigger, rollup()));
+	await events.insertOne({ k: 'a', v: Decimal128.fromString('1.459') });
+	await waitFor('the sum', async () => (await totals()).length > 0);
+	expect(await totals()).toEqual([{ _id: 'a', count: 1, total: 1.459 }]);
 });
