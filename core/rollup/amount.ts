@@ -1,5 +1,8 @@
 import { Decimal128, Double, Long } from 'bson';
 
+import { decimalOf, decimalParts, wholeNumberOf } from '../values/numbers';
+import { type NumberFormat, numberTextOf } from '../values/readNumber';
+import { show, ValueFault } from '../values/valueFault';
 import { ExactNumber } from './exactNumber';
 
 /**
@@ -8,21 +11,22 @@ import { ExactNumber } from './exactNumber';
  */
 export type Amount = number | `L${string}` | `D${string}`;
 
-/** From narrow to wide. A figure has the widest kind among the amounts that went into it. */
-export const Kind = { whole: 0, double: 1, decimal: 2 } as const;
-export type Kind = (typeof Kind)[keyof typeof Kind];
+/** The kinds of number, from narrow to wide. A figure has the widest kind among its amounts. */
+export const NumberKind = { whole: 0, double: 1, decimal: 2 } as const;
+export type NumberKind = (typeof NumberKind)[keyof typeof NumberKind];
 
-export function kindOf(amount: Amount): Kind {
-	if (typeof amount === 'number') return Number.isSafeInteger(amount) ? Kind.whole : Kind.double;
-	return amount.startsWith('L') ? Kind.whole : Kind.decimal;
+export function kindOf(amount: Amount): NumberKind {
+	if (typeof amount === 'number')
+		return Number.isSafeInteger(amount) ? NumberKind.whole : NumberKind.double;
+	return amount.startsWith('L') ? NumberKind.whole : NumberKind.decimal;
 }
 
-export const widerKind = (a: Kind, b: Kind): Kind => (a > b ? a : b);
+export const widerKind = (a: NumberKind, b: NumberKind): NumberKind => (a > b ? a : b);
 
-export const exactOf = (amount: Amount): ExactNumber =>
+export const amountToExact = (amount: Amount): ExactNumber =>
 	typeof amount === 'number' ? ExactNumber.of(amount) : ExactNumber.parse(amount.slice(1));
 
-export const doubleOf = (amount: Amount): number =>
+export const amountToDouble = (amount: Amount): number =>
 	typeof amount === 'number' ? amount : Number(amount.slice(1));
 
 export const isAmount = (value: unknown): value is Amount =>
@@ -30,23 +34,23 @@ export const isAmount = (value: unknown): value is Amount =>
 	(typeof value === 'string' && /^[LD]-?\d+(\.\d+)?(E[+-]?\d+)?$/.test(value));
 
 export function compareAmounts(a: Amount, b: Amount): number {
-	const difference = doubleOf(a) - doubleOf(b);
+	const difference = amountToDouble(a) - amountToDouble(b);
 	if (difference < 0 || difference > 0) return difference;
-	return a === b ? 0 : Number(exactOf(a).minus(exactOf(b)).coefficient);
+	return a === b ? 0 : Number(amountToExact(a).minus(amountToExact(b)).coefficient);
 }
 
 export function amountToBson(amount: Amount): unknown {
-	if (typeof amount !== 'number') return figureToBson(exactOf(amount), kindOf(amount));
+	if (typeof amount !== 'number') return figureToBson(amountToExact(amount), kindOf(amount));
 	// The driver would store a whole number beyond Int32 as a Double.
 	return Number.isSafeInteger(amount) && amount !== (amount | 0) ? Long.fromNumber(amount) : amount;
 }
 
 const MIN_DECIMAL_EXPONENT = -6176;
 
-/** A whole figure that outgrows Int64 becomes a Decimal128 instead of wrapping. */
-export function figureToBson(figure: ExactNumber, kind: Kind): Long | Double | Decimal128 {
-	if (kind === Kind.double) return new Double(figure.toNumber());
-	if (kind === Kind.whole) {
+/** A figure in the BSON type of its kind. A whole one that outgrows Int64 becomes a Decimal128. */
+export function figureToBson(figure: ExactNumber, kind: NumberKind): Long | Double | Decimal128 {
+	if (kind === NumberKind.double) return new Double(figure.toNumber());
+	if (kind === NumberKind.whole) {
 		const whole = figure.scaledTo(0);
 		if (BigInt.asIntN(64, whole) === whole) return Long.fromBigInt(whole);
 	}
@@ -61,4 +65,34 @@ export function figureToBson(figure: ExactNumber, kind: Kind): Long | Double | D
 		// It throws for a figure above that range.
 		return Decimal128.fromString(`${sign}Infinity`);
 	}
+}
+
+const sameDigits = (a: string, b: string): boolean =>
+	JSON.stringify(decimalParts(a)) === JSON.stringify(decimalParts(b));
+
+/** Reads an amount, undefined for an empty cell. Text takes the narrowest type that keeps every digit. */
+export function readAmount(value: unknown, format: NumberFormat): Amount | undefined {
+	const plain = value instanceof Double ? value.value : value;
+	// Adding 0 turns -0 into 0, as storing the state would.
+	if (typeof plain === 'number' && Number.isFinite(plain)) return plain + 0;
+	const text = numberTextOf(plain, format);
+	if (text === undefined) return undefined;
+	if (!/\d/.test(text)) {
+		throw new ValueFault(
+			`holds ${text}, which is not a number that can be counted with`,
+			'Correct the value, or make it null to leave it out.',
+		);
+	}
+	if (value instanceof Decimal128) return `D${text}`;
+
+	const number = Number(text) + 0;
+	const whole = wholeNumberOf(text, 64);
+	if (whole !== undefined) return Number.isSafeInteger(number) ? number : `L${whole}`;
+	if (String(number) === text || sameDigits(String(number), text)) return number;
+	const decimal = decimalOf(text);
+	if (decimal) return `D${decimal.toString()}`;
+	throw new ValueFault(
+		`holds ${show(text)}, which no MongoDB number can hold`,
+		'Round it to 34 digits.',
+	);
 }

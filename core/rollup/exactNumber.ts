@@ -1,6 +1,6 @@
-const DECIMAL_TEXT = /^(-?\d+)(?:\.(\d+))?(?:e([+-]?\d+))?$/i;
+const PRINTED_NUMBER = /^(-?\d+)(?:\.(\d+))?(?:e([+-]?\d+))?$/i;
 
-/** More than a Decimal128 holds, so that only the last conversion rounds visibly. */
+/** A quotient has more digits than a Decimal128, so that only the last conversion rounds visibly. */
 const QUOTIENT_DIGITS = 40;
 
 /** `coefficient * 10^exponent`. Sums of these do not depend on how the input was cut into batches. */
@@ -11,7 +11,7 @@ export class ExactNumber {
 	) {}
 
 	static parse(text: string): ExactNumber {
-		const parts = DECIMAL_TEXT.exec(text);
+		const parts = PRINTED_NUMBER.exec(text);
 		if (!parts) throw new RangeError(`"${text.slice(0, 40)}" is not a decimal number`);
 		const [, whole, fraction = '', exponent = '0'] = parts;
 		return new ExactNumber(BigInt(whole + fraction), Number(exponent) - fraction.length);
@@ -45,7 +45,7 @@ export class ExactNumber {
 		return new ExactNumber(coefficient, exponent);
 	}
 
-	/** A double, also where the number itself is beyond the range of one. */
+	/** The square root as a double, also where the number itself is beyond the range of one. */
 	squareRoot(): number {
 		const digits = String(this.coefficient).length;
 		const half = Math.trunc((digits + this.exponent) / 2);
@@ -54,7 +54,7 @@ export class ExactNumber {
 		return Number(`${root}e${half}`);
 	}
 
-	/** Only for an exponent that is not above this number's own. */
+	/** The coefficient that this number has under `exponent`, which must not be above its own. */
 	scaledTo(exponent: number): bigint {
 		const shift = this.exponent - exponent;
 		return shift === 0 ? this.coefficient : this.coefficient * 10n ** BigInt(shift);

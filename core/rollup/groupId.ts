@@ -2,7 +2,7 @@ import { isDocument } from '../values/documents';
 import { ValueFault } from '../values/valueFault';
 import { canonicalValue, plainText } from './valueKey';
 
-export const MAX_DIMENSION_LENGTH = 2000;
+const MAX_DIMENSION_LENGTH = 2000;
 
 /**
  * One dimension's part of a group's id; the parts are joined by `_`. A backslash escapes itself

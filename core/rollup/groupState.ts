@@ -33,11 +33,11 @@ export class GroupState {
 	readonly revision: number;
 	private readonly copy?: string;
 	private readonly hashesByValue: boolean;
-	/** Also holds metrics that the plan lacks: they may be another writer's, or come back. */
+	/** The stored metrics, also those that the plan lacks: they may be another writer's, or come back. */
 	private readonly saved: Map<string, SavedMetric>;
 	private readonly metrics: Metric[];
 
-	/** Throws rather than build on a document that it does not understand. */
+	/** Restores the metrics from `stored`, and throws if that is damaged or another rollup's. */
 	constructor(
 		private readonly plan: RollupPlan,
 		private readonly stored: Document | undefined,

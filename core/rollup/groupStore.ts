@@ -77,7 +77,7 @@ export class GroupStore {
 		return groups.map(({ _id }) => stored.get(String(_id)));
 	}
 
-	/** A write that is based on an outdated document ends in a duplicate key, and changes nothing. */
+	/** A group's next write. If `stored` is outdated, it ends in a duplicate key and changes nothing. */
 	updateFor({ _id, row }: Group, stored: Document | undefined, state: GroupState): GroupUpdate {
 		const { dimensions, timeUnit, textFields, language } = this.plan;
 		const batch = this.context.origin?.batch;
@@ -101,13 +101,13 @@ export class GroupStore {
 		return { isNew: false, fields, write: { updateOne: { filter, update, upsert: true } } };
 	}
 
-	/** The faults by position. In a transaction the first one has aborted it. */
+	/** Sends the updates, and gives their faults by position. The first fault aborts a transaction. */
 	async save(
 		updates: readonly GroupUpdate[],
 		session?: ClientSession,
 	): Promise<Map<number, FaultOutcome>> {
 		const faults = new Map<number, FaultOutcome>();
-		// One kind to a call: that is one command, and keeps the driver's positions meaningful.
+		// Inserts and updates go apart: each is then one command, whose errors have the right positions.
 		for (const isNew of [true, false]) {
 			const positions = [...updates.keys()].filter((at) => updates[at].isNew === isNew);
 			if (positions.length === 0 || (session && faults.size > 0)) continue;
@@ -147,11 +147,12 @@ export class GroupStore {
 			result.getWriteErrors().map((error) => [error.index, refusedItem(error)]),
 		);
 		const concernError = result.getWriteConcernError();
-		const doubt = concernError && unconfirmed(concernError.errmsg ?? '', concernError.code);
-		return (position) => refusals.get(position) ?? doubt;
+		const unconfirmedFault =
+			concernError && unconfirmed(concernError.errmsg ?? '', concernError.code);
+		return (position) => refusals.get(position) ?? unconfirmedFault;
 	}
 
-	/** A copy delivers documents that any earlier input has probably counted already. */
+	/** Refuses a trigger's copy into a collection with other figures, which probably count its documents. */
 	async refuseSecondCopy(streamId: string): Promise<void> {
 		const find = (filter: Document): Promise<unknown> =>
 			this.collection.findOne(filter, { ...this.comment, projection: { _id: 1 } });

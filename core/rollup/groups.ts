@@ -37,8 +37,8 @@ export interface GroupedInput {
 }
 
 /**
- * Made from the period and the dimensions, so that writers which race to create a group collide on
- * it even when the unique index has gone with a dropped collection.
+ * A group's `_id`, made from its period and dimensions. Writers which race to create the group
+ * collide on it even when the unique index has gone with a dropped collection.
  */
 function generatedId({ id }: Row, bucket: number): ObjectId {
 	const seconds = (Math.floor(bucket / 1000) >>> 0).toString(16).padStart(8, '0');
@@ -60,13 +60,13 @@ function checkSameRollup(settings: WriteSettings, first: WriteSettings): void {
 	}
 }
 
-interface Lane {
+interface Destination {
 	reader: RowReader;
 	target: Namespace;
 	groups: Map<string, Group>;
 }
 
-function groupOf(row: Row, { target, groups }: Omit<Lane, 'reader'>): Group {
+function groupOf(row: Row, { target, groups }: Omit<Destination, 'reader'>): Group {
 	const { id, bucket } = row;
 	const key = bucket === undefined ? id : `${bucket} ${id}`;
 	let group = groups.get(key);
@@ -86,19 +86,19 @@ type LoadGroups = (target: Namespace, groups: Group[]) => Promise<unknown[]>;
  */
 async function mergeEqualGroups(
 	items: GroupedInput['items'],
-	lanes: Array<Omit<Lane, 'reader'>>,
+	destinations: Array<Omit<Destination, 'reader'>>,
 	load: LoadGroups,
 ): Promise<void> {
 	const merged = new Map<Group, Group>();
-	for (const lane of lanes) {
+	for (const destination of destinations) {
 		const ids = new Map<Group, string>();
 		for (const item of items) {
-			if (!('group' in item) || item.group.target !== lane.target) continue;
+			if (!('group' in item) || item.group.target !== destination.target) continue;
 			if (item.row.canonicalId !== undefined) ids.set(item.group, item.row.canonicalId);
 		}
-		const stored = await load(lane.target, [...ids.keys()]);
+		const stored = await load(destination.target, [...ids.keys()]);
 		for (const [at, [group, id]] of [...ids].entries()) {
-			if (!stored[at]) merged.set(group, groupOf({ ...group.row, id }, lane));
+			if (!stored[at]) merged.set(group, groupOf({ ...group.row, id }, destination));
 		}
 	}
 	if (merged.size === 0) return;
@@ -118,22 +118,22 @@ export async function groupInput(
 	const unseenPaths = new Set([...plan.dimensions, ...plan.metrics].map(({ path }) => path));
 	unseenPaths.delete('');
 	const isRenderedNumber = renderedNumberTest(context.origin?.renderedNumbers);
-	const lanes = new WeakMap<WriteSettings, Lane>();
-	const byTarget = new Map<string, Omit<Lane, 'reader'>>();
+	const destinations = new WeakMap<WriteSettings, Destination>();
+	const byTarget = new Map<string, Omit<Destination, 'reader'>>();
 
-	function laneFor(settings: WriteSettings): Lane {
+	function destinationFor(settings: WriteSettings): Destination {
 		checkSameRollup(settings, context.settings);
 		const { database } = settings;
 		const collection = checkCollectionName(settings.collection || derivedCollectionName(plan));
 		const key = `${database}.${collection}`;
 		const shared = byTarget.get(key) ?? { target: { database, collection }, groups: new Map() };
 		byTarget.set(key, shared);
-		const lane = {
+		const destination = {
 			...shared,
 			reader: new RowReader(plan, { ...settings, isRenderedNumber }, now, unseenPaths),
 		};
-		lanes.set(settings, lane);
-		return lane;
+		destinations.set(settings, destination);
+		return destination;
 	}
 
 	const items: GroupedInput['items'] = [];
@@ -141,10 +141,10 @@ export async function groupInput(
 	for (let index = 0; index < context.itemCount; index++) {
 		try {
 			const settings = context.settingsAt(index);
-			const lane = lanes.get(settings) ?? laneFor(settings);
-			const reading = inSlices(lane.reader.read(context.itemAt(index)));
+			const destination = destinations.get(settings) ?? destinationFor(settings);
+			const reading = inSlices(destination.reader.read(context.itemAt(index)));
 			const row = reading instanceof Promise ? await reading : reading;
-			items.push({ group: groupOf(row, lane), row });
+			items.push({ group: groupOf(row, destination), row });
 		} catch (error) {
 			items.push({ status: 'failed', error: explainError(error, context.connection.secrets) });
 		}

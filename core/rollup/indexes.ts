@@ -51,27 +51,30 @@ async function createIndex(
 		}
 		if (!INDEX_CLASH_CODES.includes(code)) throw error;
 		const existing = await readIndexes(db, target.collection);
-		const rival = existing.find((other) =>
+		const conflicting = existing.find((other) =>
 			index.unique ? isDeepStrictEqual(other.key, index.key) : other.weights,
 		);
-		const serves = index.unique
-			? rival?.unique && !rival.partialFilterExpression
-			: rival?.default_language === index.default_language &&
-				isDeepStrictEqual(Object.keys(rival?.weights ?? {}).sort(), Object.keys(index.key).sort());
-		if (serves) return;
+		const isEquivalent = index.unique
+			? conflicting?.unique && !conflicting.partialFilterExpression
+			: conflicting?.default_language === index.default_language &&
+				isDeepStrictEqual(
+					Object.keys(conflicting?.weights ?? {}).sort(),
+					Object.keys(index.key).sort(),
+				);
+		if (isEquivalent) return;
 		const need = index.unique
 			? `a unique index on ${Object.keys(index.key).join(' and ')}`
 			: `a text index on ${Object.keys(index.key).join(', ')} in the language ${index.default_language}, and a collection can have only one`;
 		throw new StreamsError(
 			'WRITE_REFUSED',
-			`The index "${rival?.name ?? index.name}" of ${name} is in the way: the rollup needs ${need}`,
+			`The index "${conflicting?.name ?? index.name}" of ${name} is in the way: the rollup needs ${need}`,
 			'Drop that index, or write to another collection. The rollup then builds its own.',
 			{ cause: error },
 		);
 	}
 }
 
-/** Once for each collection: one that is dropped and made again has a new UUID. */
+/** Creates the rollup's indexes once for each collection UUID, which changes with a drop. */
 export async function ensureIndexes(
 	client: MongoClient,
 	target: Namespace,

@@ -2,15 +2,15 @@ import { BSON } from 'bson';
 
 import type { NumberFormat } from '../values/readNumber';
 import { ValueFault } from '../values/valueFault';
+import { readAmount } from './amount';
 import { DistinctCount } from './metrics/distinctCount';
-import { Edge } from './metrics/edge';
+import { FirstLast } from './metrics/edge';
 import { Extremes } from './metrics/extremes';
 import { Median } from './metrics/median';
 import { EXACT_DISTINCT_LIMIT, type Metric } from './metrics/metric';
 import { MAX_MODE_VALUE_BYTES, Mode } from './metrics/mode';
 import { Count, Moments } from './metrics/moments';
 import { MAX_LIST_BYTES, ValueList } from './metrics/valueList';
-import { readAmount } from './readAmount';
 import { exactKey, plainText, trimmedKey, type ValueKey } from './valueKey';
 
 /** Turns a field's value into what a metric takes. Undefined leaves the value out. */
@@ -24,12 +24,12 @@ export interface Operator {
 	create(saved: unknown, hashesByValue?: boolean): Metric;
 	/** The most that its figure and state add to a group's document. */
 	maxBytes: number;
-	/** For sizing a transaction. By default an eighth of the most. */
+	/** The size to assume when filling a transaction. By default an eighth of `maxBytes`. */
 	usualBytes?: number;
 }
 
 const KB = 1024;
-const MAX_EDGE_VALUE_BYTES = 32 * KB;
+const MAX_FIRST_LAST_BYTES = 32 * KB;
 const FRAMING_BYTES = 17;
 /** A listed value is in the state, escaped, and in the figure, where a list of digits grows sevenfold. */
 const STORED_PER_BYTE = 9;
@@ -37,7 +37,7 @@ const STORED_PER_BYTE = 9;
 function bounded(toKey: (value: unknown) => ValueKey, maxBytes: number): InputReader {
 	return (value) => {
 		const key = toKey(value);
-		// It is stored twice: escaped in the state, and as BSON in the figure.
+		// The value is stored twice: escaped in the state, and as BSON in the figure.
 		const isShort = typeof value !== 'object' && key.length * 6 < maxBytes;
 		const fits = (): boolean =>
 			Buffer.byteLength(JSON.stringify(key)) <= maxBytes + FRAMING_BYTES &&
@@ -50,10 +50,10 @@ function bounded(toKey: (value: unknown) => ValueKey, maxBytes: number): InputRe
 	};
 }
 
-const edgeValue = bounded(exactKey, MAX_EDGE_VALUE_BYTES);
-// Only Decimal128 values at both ends of their range come near that size.
+const firstLastValue = bounded(exactKey, MAX_FIRST_LAST_BYTES);
+// Only Decimal128 values at both ends of their range come near `maxBytes`.
 const numeric = { read: readAmount, maxBytes: 40 * KB, usualBytes: 200 };
-const edge = { read: edgeValue, maxBytes: 2 * MAX_EDGE_VALUE_BYTES + KB, usualBytes: KB };
+const firstLast = { read: firstLastValue, maxBytes: 2 * MAX_FIRST_LAST_BYTES + KB, usualBytes: KB };
 
 export const OPERATORS = {
 	accumulator: {
@@ -86,8 +86,8 @@ export const OPERATORS = {
 	first: {
 		label: 'First',
 		description: 'The earliest value by the time field, or else by arrival',
-		...edge,
-		create: (saved) => new Edge('first', saved),
+		...firstLast,
+		create: (saved) => new FirstLast('first', saved),
 	},
 	fullText: {
 		label: 'Full Text',
@@ -99,8 +99,8 @@ export const OPERATORS = {
 	last: {
 		label: 'Last',
 		description: 'The latest value by the time field, or else by arrival',
-		...edge,
-		create: (saved) => new Edge('last', saved),
+		...firstLast,
+		create: (saved) => new FirstLast('last', saved),
 	},
 	max: {
 		label: 'Maximum',

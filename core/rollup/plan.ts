@@ -10,7 +10,7 @@ export const ESTIMATED_FIELD = '_estimated';
 export const TRUNCATED_FIELD = '_truncated';
 
 const RESERVED_NAMES = ['_id', 'id', 'language', STATE_FIELD, ESTIMATED_FIELD, TRUNCATED_FIELD];
-/** Leaves room below MongoDB's 16 MB for the id and for fields that users add. */
+/** A group's limit leaves room below MongoDB's 16 MB for the id and for fields that users add. */
 const MAX_GROUP_BYTES = 14 * 1024 * 1024;
 const MAX_DIMENSION_BYTES = 32 * 1024;
 const USUAL_IDENTITY_BYTES = 500;
@@ -32,7 +32,7 @@ export interface RollupPlan {
 	metrics: PlannedMetric[];
 	textFields: string[];
 	language: string;
-	/** Equal for plans whose groups mean the same. */
+	/** A hash of the dimensions and the time unit: equal for plans whose groups mean the same. */
 	shape: string;
 	usualGroupBytes: number;
 }
@@ -63,7 +63,7 @@ function planMetric({ operator, field, as }: MetricRow): PlannedMetric {
 function checkNames({ dimensions, timeUnit, metrics }: RollupPlan): void {
 	const owners = new Map(RESERVED_NAMES.map((name) => [name, 'a field of the rollup itself']));
 	if (timeUnit) owners.set(timeUnit, 'the time dimension');
-	const claim = (name: string, owner: string, remedy: string): void => {
+	const reserveName = (name: string, owner: string, remedy: string): void => {
 		const other = owners.get(name);
 		if (other) throw invalid(`"${name}" would name both ${owner} and ${other}`, remedy);
 		if (name.includes('\0') || !name.isWellFormed()) {
@@ -72,10 +72,10 @@ function checkNames({ dimensions, timeUnit, metrics }: RollupPlan): void {
 		owners.set(name, owner);
 	};
 	for (const { name } of dimensions) {
-		claim(name, 'a dimension', 'List it only once, or rename that field before this node.');
+		reserveName(name, 'a dimension', 'List it only once, or rename that field before this node.');
 	}
 	for (const { name } of metrics) {
-		claim(name, 'a metric', "Give the metric another name under 'Store As'.");
+		reserveName(name, 'a metric', "Give the metric another name under 'Store As'.");
 	}
 }
 

@@ -20,7 +20,7 @@ const MAX_BULK_GROUPS = 500;
 const MAX_BULK_BYTES = 4 * 1024 * 1024;
 
 /** A group and the indexes of its pending items. */
-type Share = [group: Group, indexes: number[]];
+type GroupItems = [group: Group, indexes: number[]];
 
 /** Adds items to their groups: one read and one write for each group, in bulk. */
 export class RollupWriter implements ChunkWriter {
@@ -31,7 +31,7 @@ export class RollupWriter implements ChunkWriter {
 	private readonly pacer = new Pacer();
 	private readonly refused = new Map<Group, FaultOutcome>();
 	/** The revision on which a group's write last lost a race. */
-	private readonly lostAt = new Map<Group, number>();
+	private readonly conflictRevisions = new Map<Group, number>();
 	private isCopyChecked = false;
 
 	/** A preview works everything out and stores nothing. */
@@ -51,16 +51,16 @@ export class RollupWriter implements ChunkWriter {
 	async write(pending: readonly number[], session?: ClientSession): Promise<Chunk> {
 		const { continuesOnFailure } = this.context;
 		const outcomes = new Map<number, ItemOutcome>();
-		const shares = await this.sharesOf(pending, outcomes);
+		const groups = await this.nextGroups(pending, outcomes);
 		const [firstFailed] = outcomes.keys();
 		if (firstFailed !== undefined && !continuesOnFailure) {
 			return { outcomes, isVoid: true, stopReason: rolledBack(firstFailed) };
 		}
 		await this.checkCopy();
 
-		for (let start = 0; start < shares.length;) {
-			const { target } = shares[start][0];
-			const ahead = shares.slice(start, start + this.bulkSize);
+		for (let start = 0; start < groups.length;) {
+			const { target } = groups[start][0];
+			const ahead = groups.slice(start, start + this.bulkSize);
 			const end = ahead.findIndex(([group]) => group.target !== target);
 			const bulk = end < 0 ? ahead : ahead.slice(0, end);
 			const abortedAt = await this.writeBulk(target, bulk, outcomes, session);
@@ -77,23 +77,23 @@ export class RollupWriter implements ChunkWriter {
 	}
 
 	/** The next groups to write. Items that cannot be counted go into `faults`. */
-	private async sharesOf(
+	private async nextGroups(
 		pending: readonly number[],
 		faults: Map<number, ItemOutcome>,
-	): Promise<Share[]> {
-		const shares = new Map<Group, number[]>();
+	): Promise<GroupItems[]> {
+		const groups = new Map<Group, number[]>();
 		for (const [position, index] of pending.entries()) {
 			if (position % 1000 === 0 && this.pacer.isDue()) await this.pacer.pause();
 			const item = this.input.items[index];
 			const fault = 'group' in item ? this.refused.get(item.group) : item;
 			if (fault) faults.set(index, fault);
 			if (fault || !('group' in item)) continue;
-			const indexes = shares.get(item.group);
+			const indexes = groups.get(item.group);
 			if (indexes) indexes.push(index);
-			else if (shares.size < this.limit.size) shares.set(item.group, [index]);
+			else if (groups.size < this.limit.size) groups.set(item.group, [index]);
 		}
 		const { targets } = this.input;
-		return [...shares].sort(([a], [b]) => targets.indexOf(a.target) - targets.indexOf(b.target));
+		return [...groups].sort(([a], [b]) => targets.indexOf(a.target) - targets.indexOf(b.target));
 	}
 
 	private async checkCopy(): Promise<void> {
@@ -108,20 +108,20 @@ export class RollupWriter implements ChunkWriter {
 	/** Returns the position of the group that aborted the transaction, if one did. */
 	private async writeBulk(
 		target: Namespace,
-		shares: readonly Share[],
+		groups: readonly GroupItems[],
 		outcomes: Map<number, ItemOutcome>,
 		session?: ClientSession,
 	): Promise<number | undefined> {
 		const store = new GroupStore(this.context, this.plan, target);
 		const stored = await store.load(
-			shares.map(([group]) => group),
+			groups.map(([group]) => group),
 			session,
 		);
 		const updates: GroupUpdate[] = [];
 		const revisions: number[] = [];
-		for (const [at, share] of shares.entries()) {
-			const state = await this.stateAfter(share, stored[at]);
-			updates.push(store.updateFor(share[0], stored[at], state));
+		for (const [at, groupItems] of groups.entries()) {
+			const state = await this.stateAfter(groupItems, stored[at]);
+			updates.push(store.updateFor(groupItems[0], stored[at], state));
 			revisions.push(state.revision);
 		}
 		const faults = this.isPreview
@@ -129,25 +129,25 @@ export class RollupWriter implements ChunkWriter {
 			: await store.save(updates, session);
 
 		for (const [at, fault] of faults) {
-			const [group, indexes] = shares[at];
-			// Twice on the same revision it was no race, but another unique index.
+			const [group, indexes] = groups[at];
+			// A second duplicate key on one revision comes from another unique index, not from a race.
 			if (
 				fault.serverCode === ServerCode.duplicateKey &&
-				this.lostAt.get(group) !== revisions[at]
+				this.conflictRevisions.get(group) !== revisions[at]
 			) {
-				this.lostAt.set(group, revisions[at]);
+				this.conflictRevisions.set(group, revisions[at]);
 			} else if (session) this.refused.set(group, fault);
 			else for (const index of indexes) outcomes.set(index, fault);
 			if (session) return at;
 		}
-		for (const [at, share] of shares.entries()) {
-			if (!faults.has(at)) this.report(share, updates[at], outcomes);
+		for (const [at, groupItems] of groups.entries()) {
+			if (!faults.has(at)) this.report(groupItems, updates[at], outcomes);
 			if (this.pacer.isDue()) await this.pacer.pause();
 		}
 		return undefined;
 	}
 
-	private async stateAfter([group, indexes]: Share, stored?: Document): Promise<GroupState> {
+	private async stateAfter([group, indexes]: GroupItems, stored?: Document): Promise<GroupState> {
 		const place = `the document "${group.row.id.slice(0, 80)}" in ${namespaceText(group.target)}`;
 		const state = new GroupState(this.plan, stored, place);
 		for (let at = 0; at < indexes.length; at++) {
@@ -158,7 +158,7 @@ export class RollupWriter implements ChunkWriter {
 	}
 
 	private report(
-		[{ _id: id }, indexes]: Share,
+		[{ _id: id }, indexes]: GroupItems,
 		{ fields, isNew }: GroupUpdate,
 		outcomes: Map<number, ItemOutcome>,
 	): void {

@@ -10,7 +10,7 @@ import {
 	DEFAULT_VALUE_OPTIONS,
 	type DocumentConverter,
 } from '../values/toBson';
-import { explainFault, ValueFault, within } from '../values/valueFault';
+import { atPath, explainFault, ValueFault } from '../values/valueFault';
 import type { ValueOptions } from '../values/valueOptions';
 import { readItem } from '../write/documentParameter';
 import { valueAtPath, valueUnderHeading } from './fieldPath';
@@ -40,21 +40,21 @@ export class RowReader {
 	private readonly converter = new Converter(DEFAULT_VALUE_OPTIONS);
 	private readonly bucketOf?: (time: number) => number;
 	/** For each metric, the first one that reads the same field in the same way. */
-	private readonly twins: number[];
+	private readonly firstWithSameInput: number[];
 
 	constructor(
 		private readonly plan: RollupPlan,
 		private readonly options: ValueOptions,
 		private readonly now: number,
-		/** A path is struck off when an item has it. */
+		/** The paths that no item has had yet. The reader deletes those that it finds. */
 		private readonly unseenPaths: Set<string>,
 	) {
-		// Otherwise only the fields that the rollup uses are converted, which is most of its speed.
+		// Without these options only the fields that the rollup uses are converted, which is far quicker.
 		if (options.fieldTypes.length > 0 || options.convertJson !== 'false') {
 			this.convertItem = createDocumentConverter(options);
 		}
 		this.bucketOf = plan.timeUnit && createBucketer(plan.timeUnit, plan.timezone);
-		this.twins = plan.metrics.map(({ operator, path }) =>
+		this.firstWithSameInput = plan.metrics.map(({ operator, path }) =>
 			plan.metrics.findIndex(
 				(other) =>
 					other.path === path && OPERATORS[other.operator].read === OPERATORS[operator].read,
@@ -62,7 +62,7 @@ export class RowReader {
 		);
 	}
 
-	/** Throws a `StreamsError` that names the field. */
+	/** Reads one item, or throws a `StreamsError` that names the field. */
 	*read(given: unknown): Steps<Row> {
 		const json = yield* readItem(given);
 		return this.rowOf(this.convertItem ? yield* this.convertItem(json) : json);
@@ -91,8 +91,8 @@ export class RowReader {
 			const inputs = new Array<unknown>(plan.metrics.length);
 			for (let at = 0; at < inputs.length; at++) {
 				const { operator, path } = plan.metrics[at];
-				if (this.twins[at] < at) {
-					inputs[at] = inputs[this.twins[at]];
+				if (this.firstWithSameInput[at] < at) {
+					inputs[at] = inputs[this.firstWithSameInput[at]];
 					continue;
 				}
 				const value = path === '' ? true : this.valueOf(item, (field = path));
@@ -107,7 +107,7 @@ export class RowReader {
 				inputs,
 			};
 		} catch (error) {
-			throw explainFault(within(field, error), 'The item');
+			throw explainFault(atPath(field, error), 'The item');
 		}
 	}
 

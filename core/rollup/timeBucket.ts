@@ -8,7 +8,7 @@ const UNIT_MS = { second: 1000, minute: MINUTE_MS, hour: 3_600_000 };
 
 const remainder = (value: number, unit: number): number => ((value % unit) + unit) % unit;
 
-function remembering(compute: (key: number) => number): (key: number) => number {
+function memoized(compute: (key: number) => number): (key: number) => number {
 	const known = new Map<number, number>();
 	return (key) => {
 		const value = known.get(key) ?? compute(key);
@@ -17,10 +17,10 @@ function remembering(compute: (key: number) => number): (key: number) => number 
 	};
 }
 
-/** Asking a zone costs microseconds, so it is asked for each instant only on a day that changes. */
+/** Gives a zone's offset at a time. Luxon is slow, so a day without a clock change is looked up once. */
 function offsetReader(zone: Zone): (time: number) => number {
 	const offsetAt = (time: number): number => Math.round(zone.offset(time) * MINUTE_MS);
-	const atStartOfDay = remembering((day) => offsetAt(day * DAY_MS));
+	const atStartOfDay = memoized((day) => offsetAt(day * DAY_MS));
 	return (time) => {
 		const day = Math.floor(time / DAY_MS);
 		return atStartOfDay(day) === atStartOfDay(day + 1) ? atStartOfDay(day) : offsetAt(time);
@@ -34,7 +34,7 @@ export function createBucketer(unit: TimeUnit, timezone: string): (time: number)
 	if (unit === 'second' || unit === 'minute' || unit === 'hour') {
 		return (time) => time - remainder(time + offsetAt(time), UNIT_MS[unit]);
 	}
-	const startOf = remembering((localDay) => {
+	const startOf = memoized((localDay) => {
 		const { year, month, day } = DateTime.fromMillis(localDay * DAY_MS, { zone: 'utc' }).startOf(
 			unit,
 		);

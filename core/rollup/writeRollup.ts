@@ -35,7 +35,7 @@ function inputWarnings(context: WriteContext, { targets, unseenPaths }: GroupedI
 	].filter((warning) => typeof warning === 'string');
 }
 
-/** A repeat changes nothing, but the nodes behind this one may be seeing it for the first time. */
+/** Gives skipped items their stored groups, which later nodes may be seeing for the first time. */
 async function addStoredGroups(
 	context: WriteContext,
 	plan: RollupPlan,

@@ -41,7 +41,7 @@ class FieldList {
 	readonly struct: StructType = { kind: 'struct', fields: [] };
 	private readonly taken = new Map<string, FieldList | undefined>();
 
-	/** Gives false if the name is taken. */
+	/** Adds the field at a path, or gives false if its name is taken. */
 	add([name, ...deeper]: string[], rest: Omit<Field, 'name'>): boolean {
 		if (!this.taken.has(name)) {
 			const inner = deeper.length > 0 ? new FieldList() : undefined;

@@ -2,7 +2,7 @@ import { StreamsError } from '../errors';
 import { Pacer } from '../pacer';
 import { endsStep, inSlices, type Steps } from '../steps';
 import { fieldNameAt } from '../values/fieldNames';
-import { MAX_TEXT_LENGTH } from '../values/limits';
+import { MAX_DEPTH, MAX_TEXT_LENGTH } from '../values/limits';
 import {
 	asBuffer,
 	documentEnd,
@@ -13,8 +13,7 @@ import {
 } from '../values/rawDocument';
 import { int64At } from '../values/rawScalars';
 import { formatSchema } from './formatSchema';
-import { applyHints } from './hints';
-import type { DataType, ScalarKind, Schema, StructType } from './schema';
+import type { DataType, Field, ScalarKind, Schema, StructType } from './schema';
 
 /** A subdocument with this many names among the samples holds data in its names. */
 const MAP_MINIMUM_NAMES = 250;
@@ -30,7 +29,7 @@ const SCALAR_KINDS = new Map<number, ScalarKind>([
 	[ElementType.objectId, 'objectid'],
 ]);
 
-/** From narrow to wide. */
+/** The types of number, from narrow to wide. */
 const NUMBER_KINDS = new Map<number, ScalarKind | 'decimal'>([
 	[ElementType.int32, 'int'],
 	[ElementType.int64, 'bigint'],
@@ -39,19 +38,19 @@ const NUMBER_KINDS = new Map<number, ScalarKind | 'decimal'>([
 ]);
 
 /** Everything that the samples hold at one place. */
-class Sightings {
+class SampledValues {
 	readonly types = new Set<number>();
-	readonly fields = new Map<string, Sightings>();
-	elements: Sightings | undefined;
+	readonly fields = new Map<string, SampledValues>();
+	elements: SampledValues | undefined;
 	hasLargeInteger = false;
 
-	field(name: string): Sightings {
+	field(name: string): SampledValues {
 		let field = this.fields.get(name);
-		if (!field) this.fields.set(name, (field = new Sightings()));
+		if (!field) this.fields.set(name, (field = new SampledValues()));
 		return field;
 	}
 
-	private seeScalar(bytes: Buffer, type: number, start: number): void {
+	private addScalar(bytes: Buffer, type: number, start: number): void {
 		if (type === ElementType.null || type === ElementType.undefined) return;
 		this.types.add(type);
 		if (type === ElementType.int64) {
@@ -59,34 +58,34 @@ class Sightings {
 		}
 	}
 
-	*seeNested(bytes: Buffer, ownType: number, offset: number): Steps<void> {
+	*addNested(bytes: Buffer, ownType: number, offset: number): Steps<void> {
 		this.types.add(ownType);
 		const last = documentEnd(bytes, offset);
 		for (let at = offset + 4; at < last;) {
 			const place =
 				ownType === ElementType.array
-					? (this.elements ??= new Sightings())
+					? (this.elements ??= new SampledValues())
 					: this.field(fieldNameAt(bytes, at + 1).text);
 			const type = bytes[at];
 			const start = skipName(bytes, at + 1);
 			const end = valueEnd(bytes, type, start, last);
-			if (isNested(type)) yield* place.seeNested(bytes, type, start);
-			else place.seeScalar(bytes, type, start);
+			if (isNested(type)) yield* place.addNested(bytes, type, start);
+			else place.addScalar(bytes, type, start);
 			if (endsStep(at, end)) yield;
 			at = end;
 		}
 	}
 
-	absorb(other: Sightings): this {
+	merge(other: SampledValues): this {
 		for (const type of other.types) this.types.add(type);
-		for (const [name, field] of other.fields) this.field(name).absorb(field);
-		if (other.elements) (this.elements ??= new Sightings()).absorb(other.elements);
+		for (const [name, field] of other.fields) this.field(name).merge(field);
+		if (other.elements) (this.elements ??= new SampledValues()).merge(other.elements);
 		this.hasLargeInteger ||= other.hasLargeInteger;
 		return this;
 	}
 }
 
-function structOf(seen: Sightings, keepsTypes: boolean, depth: number): StructType {
+function structOf(seen: SampledValues, keepsTypes: boolean, depth: number): StructType {
 	const fields = [...seen.fields].map(([name, field]) => {
 		// Filling in or reordering the parts of a compound id would make it another id.
 		const isCompoundId = keepsTypes && name === '_id' && field.types.has(ElementType.document);
@@ -98,7 +97,7 @@ function structOf(seen: Sightings, keepsTypes: boolean, depth: number): StructTy
 	return { kind: 'struct', fields };
 }
 
-function typeOf(seen: Sightings | undefined, keepsTypes: boolean, depth: number): DataType {
+function typeOf(seen: SampledValues | undefined, keepsTypes: boolean, depth: number): DataType {
 	// Nothing is known of a field that was always null, so it must not restrict later values.
 	if (!seen || seen.types.size === 0 || depth > DEEPEST_INFERRED) return { kind: 'variant' };
 
@@ -117,10 +116,39 @@ function typeOf(seen: Sightings | undefined, keepsTypes: boolean, depth: number)
 	if (seen.fields.size === 0) return { kind: 'variant' };
 	if (seen.fields.size < MAP_MINIMUM_NAMES) return structOf(seen, keepsTypes, depth);
 	const values = [...seen.fields.values()].reduce(
-		(all, field) => all.absorb(field),
-		new Sightings(),
+		(all, field) => all.merge(field),
+		new SampledValues(),
 	);
 	return { kind: 'map', value: typeOf(values, keepsTypes, depth + 1) };
+}
+
+/** A hinted name with dots is a path, unless the samples have a field of just that name. */
+function expand(hint: Field, sampled: ReadonlyMap<string, Field>): Field {
+	const steps = hint.name.split('.');
+	if (sampled.has(hint.name) || steps.length === 1 || steps.length > MAX_DEPTH) return hint;
+	const inner = { ...hint, name: steps.slice(1).join('.') };
+	return { name: steps[0], type: { kind: 'struct', fields: [inner] }, nullable: true };
+}
+
+function override(sampled: DataType | undefined, hint: DataType): DataType {
+	if (hint.kind === 'array') {
+		const element = sampled?.kind === 'array' ? sampled.element : undefined;
+		return { kind: 'array', element: override(element, hint.element) };
+	}
+	if (hint.kind !== 'struct') return hint;
+	// `lines.qty INT` speaks of each line.
+	if (sampled?.kind === 'array') return { kind: 'array', element: override(sampled.element, hint) };
+	return applyHints(sampled?.kind === 'struct' ? sampled : { kind: 'struct', fields: [] }, hint);
+}
+
+/** A hint replaces a sampled type or adds a field. The fields beside it stay. */
+function applyHints(sampled: StructType, hints: StructType): StructType {
+	const fields = new Map(sampled.fields.map((field) => [field.name, field]));
+	for (const given of hints.fields) {
+		const hint = expand(given, fields);
+		fields.set(hint.name, { ...hint, type: override(fields.get(hint.name)?.type, hint.type) });
+	}
+	return { kind: 'struct', fields: [...fields.values()] };
 }
 
 /**
@@ -132,10 +160,10 @@ export async function inferSchema(
 	hints?: Schema,
 	outputExtendedJson = false,
 ): Promise<Schema> {
-	const seen = new Sightings();
+	const seen = new SampledValues();
 	const pacer = new Pacer();
 	for (const sample of samples) {
-		await inSlices(seen.seeNested(asBuffer(sample), ElementType.document, 0));
+		await inSlices(seen.addNested(asBuffer(sample), ElementType.document, 0));
 		if (pacer.isDue()) await pacer.pause();
 	}
 	const sampled = structOf(seen, outputExtendedJson, 0);

@@ -4,35 +4,35 @@ import { fieldNameAt } from '../values/fieldNames';
 import { markDocument } from '../values/fromBson';
 import type { JsonObject, JsonValue } from '../values/json';
 import { documentEnd, isNested, skipName, valueEnd } from '../values/rawDocument';
-import { within } from '../values/valueFault';
+import { atPath } from '../values/valueFault';
 
 /** One document on its way through the readers. Several may be, since their steps take turns. */
-export interface Reading {
+export interface ReadState {
 	bytes: Buffer;
 	hasMismatch: boolean;
 }
 
 /** Reads a document or an array. Gives undefined for one that does not fit. */
 export type NestedReader = (
-	reading: Reading,
+	state: ReadState,
 	type: number,
 	start: number,
 ) => Steps<JsonValue> | undefined;
 
-export interface PlaceReader {
+export interface FieldReader {
 	nested?: NestedReader;
-	/** For what `nested` does not take. It also takes null, and deals with a value that does not fit. */
-	other(reading: Reading, type: number, start: number): JsonValue;
+	/** Reads whatever `nested` does not: a scalar, null, or a value that does not fit. */
+	other(state: ReadState, type: number, start: number): JsonValue;
 }
 
 /** Sets in `json` each field of the document that has a reader. */
 export function* readFields(
-	reading: Reading,
+	state: ReadState,
 	offset: number,
-	readerOf: (name: string) => PlaceReader | undefined,
+	readerOf: (name: string) => FieldReader | undefined,
 	json: JsonObject,
 ): Steps<void> {
-	const { bytes } = reading;
+	const { bytes } = state;
 	const last = documentEnd(bytes, offset);
 	for (let at = offset + 4; at < last;) {
 		const type = bytes[at];
@@ -44,16 +44,16 @@ export function* readFields(
 		const reader = readerOf(name);
 		if (!reader) continue;
 		try {
-			const steps = isNested(type) && reader.nested?.(reading, type, start);
-			setField(json, name, steps ? yield* steps : reader.other(reading, type, start));
+			const steps = isNested(type) && reader.nested?.(state, type, start);
+			setField(json, name, steps ? yield* steps : reader.other(state, type, start));
 		} catch (error) {
-			throw within(name, error);
+			throw atPath(name, error);
 		}
 	}
 }
 
-export function* readList(reading: Reading, offset: number, reader: PlaceReader): Steps<JsonValue> {
-	const { bytes } = reading;
+export function* readList(state: ReadState, offset: number, reader: FieldReader): Steps<JsonValue> {
+	const { bytes } = state;
 	const last = documentEnd(bytes, offset);
 	const values: JsonValue[] = [];
 	for (let at = offset + 4; at < last;) {
@@ -63,27 +63,27 @@ export function* readList(reading: Reading, offset: number, reader: PlaceReader)
 		at = valueEnd(bytes, type, start, last);
 		if (endsStep(from, at)) yield;
 		try {
-			const steps = isNested(type) && reader.nested?.(reading, type, start);
-			values.push(steps ? yield* steps : reader.other(reading, type, start));
+			const steps = isNested(type) && reader.nested?.(state, type, start);
+			values.push(steps ? yield* steps : reader.other(state, type, start));
 		} catch (error) {
-			throw within(values.length, error);
+			throw atPath(values.length, error);
 		}
 	}
 	return values;
 }
 
 export function* readMap(
-	reading: Reading,
+	state: ReadState,
 	offset: number,
-	reader: PlaceReader,
+	reader: FieldReader,
 	extended: boolean,
 ): Steps<JsonValue> {
 	const json: JsonObject = blankObject();
 	const names: string[] = [];
-	const readerOf = (name: string): PlaceReader => {
+	const readerOf = (name: string): FieldReader => {
 		names.push(name);
 		return reader;
 	};
-	yield* readFields(reading, offset, readerOf, json);
+	yield* readFields(state, offset, readerOf, json);
 	return extended ? markDocument(json, names) : json;
 }

@@ -25,11 +25,11 @@ import type { DecimalType, ScalarKind, ScalarType } from './schema';
 import { scalarText } from './valueText';
 
 /** Reads a value that is not null, at once. Gives undefined if it does not fit. */
-export type Reader = (bytes: Buffer, type: number, start: number) => JsonValue | undefined;
+export type ScalarReader = (bytes: Buffer, type: number, start: number) => JsonValue | undefined;
 
 const DAY_MS = 86_400_000;
 
-/** Text is long enough to be a number or a date only up to a point. */
+/** A string's text, or empty text if it is too long to be a number or a date. */
 function shortTextAt(bytes: Buffer, start: number): string {
 	return int32At(bytes, start) <= MAX_CELL_LENGTH ? stringAt(bytes, start) : '';
 }
@@ -65,7 +65,7 @@ function wholeAt(bytes: Buffer, type: number, start: number): number | string | 
 	return Number.isSafeInteger(Number(whole)) ? Number(whole) : String(whole);
 }
 
-function smallInteger(bits: number): Reader {
+function smallInteger(bits: number): ScalarReader {
 	const limit = 2 ** (bits - 1);
 	return (bytes, type, start) => {
 		const value = wholeAt(bytes, type, start);
@@ -73,7 +73,7 @@ function smallInteger(bits: number): Reader {
 	};
 }
 
-function floatingPoint(extended: boolean, isSingle: boolean): Reader {
+function floatingPoint(extended: boolean, isSingle: boolean): ScalarReader {
 	return (bytes, type, start) => {
 		const given = numberAt(bytes, type, start);
 		const value = Number(given);
@@ -83,7 +83,7 @@ function floatingPoint(extended: boolean, isSingle: boolean): Reader {
 	};
 }
 
-function decimal({ size }: DecimalType, extended: boolean): Reader {
+function decimal({ size }: DecimalType, extended: boolean): ScalarReader {
 	return (bytes, type, start) => {
 		const given = String(numberAt(bytes, type, start));
 		const text = type === ElementType.decimal ? given : decimalOf(given)?.toString();
@@ -103,33 +103,37 @@ function instantAt(bytes: Buffer, type: number, start: number): number | undefin
 	return typeof ms === 'number' && Math.abs(ms) <= LAST_JS_DATE_MS ? ms : undefined;
 }
 
-function binaryAt(bytes: Buffer, type: number, start: number): Buffer | undefined {
+function bytesAt(bytes: Buffer, type: number, start: number): Buffer | undefined {
 	if (type === ElementType.string) return Buffer.from(stringAt(bytes, start).trim());
 	if (type === ElementType.document) return bytes.subarray(start, start + int32At(bytes, start));
 	return undefined;
 }
 
 /** A value that already has the field's type is given as it would be without a schema. */
-function unless(ownType: number, extended: boolean, convert: Reader = () => undefined): Reader {
+function keepingType(
+	ownType: number,
+	extended: boolean,
+	convert: ScalarReader = () => undefined,
+): ScalarReader {
 	return (bytes, type, start) =>
 		type === ownType ? valueAt(bytes, type, start, extended) : convert(bytes, type, start);
 }
 
-const READERS: Record<ScalarKind, (extended: boolean) => Reader> = {
+const READERS: Record<ScalarKind, (extended: boolean) => ScalarReader> = {
 	string: (extended) =>
-		unless(ElementType.string, extended, (bytes, type, start) =>
+		keepingType(ElementType.string, extended, (bytes, type, start) =>
 			scalarText(bytes, type, start, extended),
 		),
-	boolean: (extended) => unless(ElementType.boolean, extended),
+	boolean: (extended) => keepingType(ElementType.boolean, extended),
 	tinyint: () => smallInteger(8),
 	smallint: () => smallInteger(16),
-	int: (extended) => unless(ElementType.int32, extended, smallInteger(32)),
+	int: (extended) => keepingType(ElementType.int32, extended, smallInteger(32)),
 	bigint: (extended) => (bytes, type, start) => {
 		const value = wholeAt(bytes, type, start);
 		return value === undefined ? undefined : int64ToJson(value, extended);
 	},
 	float: (extended) => floatingPoint(extended, true),
-	double: (extended) => unless(ElementType.double, extended, floatingPoint(extended, false)),
+	double: (extended) => keepingType(ElementType.double, extended, floatingPoint(extended, false)),
 	date: (extended) => (bytes, type, start) => {
 		const ms = instantAt(bytes, type, start);
 		if (ms === undefined) return undefined;
@@ -137,17 +141,17 @@ const READERS: Record<ScalarKind, (extended: boolean) => Reader> = {
 		return extended ? dateToJson(midnight, true) : isoText(midnight).split('T')[0];
 	},
 	timestamp: (extended) =>
-		unless(ElementType.date, extended, (bytes, type, start) => {
+		keepingType(ElementType.date, extended, (bytes, type, start) => {
 			const ms = instantAt(bytes, type, start);
 			return ms === undefined ? undefined : dateToJson(ms, extended);
 		}),
 	binary: (extended) =>
-		unless(ElementType.binary, extended, (bytes, type, start) => {
-			const data = binaryAt(bytes, type, start);
+		keepingType(ElementType.binary, extended, (bytes, type, start) => {
+			const data = bytesAt(bytes, type, start);
 			return data && binaryToJson(data.toString('base64'), 0, extended);
 		}),
 	objectid: (extended) =>
-		unless(ElementType.objectId, extended, (bytes, type, start) => {
+		keepingType(ElementType.objectId, extended, (bytes, type, start) => {
 			const id = type === ElementType.string ? objectIdOf(shortTextAt(bytes, start)) : undefined;
 			return id && objectIdToJson(id.toHexString(), extended);
 		}),
@@ -155,6 +159,6 @@ const READERS: Record<ScalarKind, (extended: boolean) => Reader> = {
 	void: () => () => undefined,
 };
 
-export function scalarReader(type: ScalarType | DecimalType, extended: boolean): Reader {
+export function scalarReader(type: ScalarType | DecimalType, extended: boolean): ScalarReader {
 	return type.kind === 'decimal' ? decimal(type, extended) : READERS[type.kind](extended);
 }

@@ -29,7 +29,7 @@ export interface ArrayType {
 	element: DataType;
 }
 
-/** Keys are always text. */
+/** A map, whose keys are always text. */
 export interface MapType {
 	kind: 'map';
 	value: DataType;

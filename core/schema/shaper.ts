@@ -4,14 +4,14 @@ import { documentAt, nestedAt, valueAt } from '../values/fromBson';
 import type { JsonObject, JsonValue } from '../values/json';
 import { jsonText } from '../values/jsonText';
 import { asBuffer, ElementType, isNested } from '../values/rawDocument';
-import { explainFault, quote, show, ValueFault, within } from '../values/valueFault';
+import { atPath, explainFault, quote, show, ValueFault } from '../values/valueFault';
 import { isReservedName, LITERAL_DOCUMENT } from '../values/wrapperNames';
 import { formatType } from './formatSchema';
 import {
 	type NestedReader,
-	type PlaceReader,
+	type FieldReader,
 	readFields,
-	type Reading,
+	type ReadState,
 	readList,
 	readMap,
 } from './nestedReaders';
@@ -27,7 +27,7 @@ export interface ShaperOptions extends Pick<
 	outputExtendedJson: boolean;
 }
 
-/** Gives undefined for a document that is dropped. */
+/** Fits a raw document to the schema. Gives undefined for one that is dropped. */
 export type Shaper = (bytes: Uint8Array, offset?: number) => Steps<JsonObject | undefined>;
 
 const REMEDY = "Change the schema or its hint, or the option 'On Schema Mismatch'.";
@@ -39,40 +39,40 @@ class ReaderCompiler {
 		private readonly parseMode: ShaperOptions['parseMode'],
 	) {}
 
-	struct({ fields }: StructType): (reading: Reading, offset: number) => Steps<JsonObject> {
+	struct({ fields }: StructType): (state: ReadState, offset: number) => Steps<JsonObject> {
 		const readers = new Map(fields.map(({ name, type }) => [name, this.reader(type)]));
-		const readerOf = (name: string): PlaceReader | undefined => readers.get(name);
+		const readerOf = (name: string): FieldReader | undefined => readers.get(name);
 		const blank: JsonObject = Object.fromEntries(fields.map(({ name }) => [name, null]));
 		const required = fields.filter((field) => !field.nullable && this.parseMode !== 'PERMISSIVE');
 		const looksWrapped = this.extended && fields.some(({ name }) => isReservedName(name));
 		const missing = this.missing.bind(this);
-		return function* (reading, offset) {
+		return function* (state, offset) {
 			const json = { ...blank };
-			yield* readFields(reading, offset, readerOf, json);
-			for (const field of required) if (json[field.name] === null) missing(reading, field);
+			yield* readFields(state, offset, readerOf, json);
+			for (const field of required) if (json[field.name] === null) missing(state, field);
 			return looksWrapped ? { [LITERAL_DOCUMENT]: json } : json;
 		};
 	}
 
-	private missing(reading: Reading, { name }: Field): void {
-		reading.hasMismatch = true;
+	private missing(state: ReadState, { name }: Field): void {
+		state.hasMismatch = true;
 		if (this.parseMode !== 'FAILFAST') return;
-		throw within(name, new ValueFault('is missing or null, but is declared NOT NULL', REMEDY));
+		throw atPath(name, new ValueFault('is missing or null, but is declared NOT NULL', REMEDY));
 	}
 
-	private reader(dataType: DataType): PlaceReader {
+	private reader(dataType: DataType): FieldReader {
 		const isScalar =
 			dataType.kind !== 'struct' && dataType.kind !== 'array' && dataType.kind !== 'map';
 		const read = isScalar ? scalarReader(dataType, this.extended) : undefined;
 		return {
 			nested: this.nestedReader(dataType),
-			other: (reading, type, start) => {
+			other: (state, type, start) => {
 				if (type === ElementType.null || type === ElementType.undefined) return null;
-				const value = read?.(reading.bytes, type, start);
+				const value = read?.(state.bytes, type, start);
 				if (value !== undefined) return value;
-				reading.hasMismatch = true;
+				state.hasMismatch = true;
 				if (this.parseMode !== 'FAILFAST') return null;
-				const found = showRaw(reading.bytes, type, start);
+				const found = showRaw(state.bytes, type, start);
 				const wanted = formatType(dataType).replace(/<.*/s, '');
 				throw new ValueFault(`holds ${found}, which does not fit the type ${wanted}`, REMEDY);
 			},
@@ -83,15 +83,15 @@ class ReaderCompiler {
 		const { extended } = this;
 		switch (dataType.kind) {
 			case 'struct':
-				return only(ElementType.document, this.struct(dataType));
+				return forType(ElementType.document, this.struct(dataType));
 			case 'array': {
 				const element = this.reader(dataType.element);
-				return only(ElementType.array, (reading, start) => readList(reading, start, element));
+				return forType(ElementType.array, (state, start) => readList(state, start, element));
 			}
 			case 'map': {
 				const value = this.reader(dataType.value);
-				return only(ElementType.document, (reading, start) =>
-					readMap(reading, start, value, extended),
+				return forType(ElementType.document, (state, start) =>
+					readMap(state, start, value, extended),
 				);
 			}
 			case 'string':
@@ -104,11 +104,11 @@ class ReaderCompiler {
 	}
 }
 
-function only(
+function forType(
 	ownType: number,
-	read: (reading: Reading, start: number) => Steps<JsonValue>,
+	read: (state: ReadState, start: number) => Steps<JsonValue>,
 ): NestedReader {
-	return (reading, type, start) => (type === ownType ? read(reading, start) : undefined);
+	return (state, type, start) => (type === ownType ? read(state, start) : undefined);
 }
 
 function showRaw(bytes: Buffer, type: number, start: number): string {
@@ -139,20 +139,20 @@ export function createShaper(schema: Schema, options: ShaperOptions): Shaper {
 	const compiler = new ReaderCompiler(outputExtendedJson, parseMode);
 	const read = compiler.struct(corruptField ? withCorruptField(schema, corruptField) : schema);
 	return function* (bytes, offset = 0) {
-		const reading = { bytes: asBuffer(bytes), hasMismatch: false };
+		const state = { bytes: asBuffer(bytes), hasMismatch: false };
 		let json: JsonObject;
 		try {
-			json = yield* read(reading, offset);
+			json = yield* read(state, offset);
 		} catch (error) {
 			throw explainFault(error, 'The document', 'SCHEMA_MISMATCH');
 		}
-		if (!reading.hasMismatch) return json;
+		if (!state.hasMismatch) return json;
 		if (parseMode === 'DROPMALFORMED') return undefined;
 		if (corruptField) {
 			const fields = Object.hasOwn(json, corruptField)
 				? json
 				: (json[LITERAL_DOCUMENT] as JsonObject);
-			fields[corruptField] = yield* jsonText(yield* documentAt(reading.bytes, offset, true));
+			fields[corruptField] = yield* jsonText(yield* documentAt(state.bytes, offset, true));
 		}
 		return json;
 	};

@@ -60,7 +60,7 @@ export function scalarText(
 	return plainScalar(bytes, type, start, isInside);
 }
 
-/** The same for a document or an array. */
+/** A document or an array as the text of a STRING field. */
 export function* nestedText(
 	bytes: Buffer,
 	ownType: number,

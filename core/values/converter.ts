@@ -3,23 +3,21 @@ import { Binary, BSONRegExp, BSONSymbol, Code, Decimal128, type Document, Object
 import { atOnce, type Steps } from '../steps';
 import { toDeclaredType } from './declaredTypes';
 import { blankObject, documentOf, isDocument, isPlainObject } from './documents';
-import { mayHoldValue } from './embeddedJson';
 import { mayBeReordered } from './fieldNames';
 import type { FieldTypeTree } from './fieldTypeTree';
-import { restate, unstorable } from './foreignValues';
+import { fromInstance, unstorable } from './foreignValues';
 import { MAX_DEPTH, MAX_DOCUMENT_BYTES } from './limits';
-import { readLiteral } from './literalSyntax';
-import { markedFields } from './markedFields';
+import { mayHoldValue, readLiteral } from './literalSyntax';
 import { bigintToBson, numberToBson } from './numbers';
-import { LimitFault, tooDeep, ValueFault, within } from './valueFault';
+import { atPath, LimitFault, tooDeep, ValueFault } from './valueFault';
 import type { ValueOptions } from './valueOptions';
 import { FIELD_ORDER, isReservedName, LITERAL_DOCUMENT, type TypeWrapper } from './wrapperNames';
-import { unwrap } from './wrappers';
+import { markedFields, unwrap } from './wrappers';
 
 type Fields = Record<string, unknown>;
 type Declared = FieldTypeTree | undefined;
 
-/** A value counts 1, and so do 256 characters of text. */
+/** The work between two pauses. A value counts 1, and so do 256 characters of text. */
 const WORK_PER_STEP = 256;
 
 function checkText(text: string): void {
@@ -45,7 +43,7 @@ function contentLength(value: unknown): number {
 
 /** Copies JSON into values that the driver writes with their exact types, in one pass. */
 export class Converter {
-	/** A lower bound of the size so far. It stops a huge item early; the exact check is the writer's. */
+	/** A lower bound of the item's size so far, to stop a huge one early. Write checks the exact size. */
 	private bytes = 0;
 	private work = 0;
 	private parsesText: boolean;
@@ -54,7 +52,7 @@ export class Converter {
 		this.parsesText = options.convertJson !== 'false';
 	}
 
-	/** Throws a `ValueFault`. One conversion must end before the next begins. */
+	/** Converts one value, or throws a `ValueFault`. One conversion must end before the next begins. */
 	convert(json: unknown, declared?: FieldTypeTree): Steps<unknown> {
 		this.bytes = this.work = 0;
 		return this.value(json, declared, 0);
@@ -80,7 +78,7 @@ export class Converter {
 		);
 	}
 
-	/** Whether it holds no other values. Loops ask, to spare most values a generator of their own. */
+	/** Whether a value holds no others. Loops convert such values without the cost of a generator. */
 	private isSimple(json: unknown): boolean {
 		if (typeof json !== 'string') return typeof json !== 'object' || json === null;
 		return !this.parsesText || !mayHoldValue(json, this.options.convertJson);
@@ -162,14 +160,13 @@ export class Converter {
 			throw new ValueFault('holds an invalid date', 'Check the expression or code that made it.');
 		}
 		if (types.isTypedArray(object) && object.length > MAX_DOCUMENT_BYTES) this.grow(object.length);
-		const restated = restate(object);
+		const plain = fromInstance(object);
 		// A toJSON that keeps giving instances must run into the limit.
-		const isInstance =
-			typeof restated === 'object' && !Array.isArray(restated) && !isDocument(restated);
+		const isInstance = typeof plain === 'object' && !Array.isArray(plain) && !isDocument(plain);
 		if (depth > MAX_DEPTH) throw tooDeep();
 		const nextDepth = isInstance ? depth + 1 : depth;
-		if (typeof restated === 'string') return this.simple(restated, declared);
-		return yield* this.value(restated, declared, nextDepth);
+		if (typeof plain === 'string') return this.simple(plain, declared);
+		return yield* this.value(plain, declared, nextDepth);
 	}
 
 	private *array(array: readonly unknown[], declared: Declared, depth: number): Steps<unknown[]> {
@@ -189,20 +186,20 @@ export class Converter {
 				if (this.endsStep()) yield;
 			}
 		} catch (error) {
-			throw within(index, error);
+			throw atPath(index, error);
 		}
 		return values;
 	}
 
 	private plainObject(object: Fields, declared: Declared, depth: number): Steps<unknown> {
 		const names = Object.keys(object);
-		let needsCare = false;
+		let hasSpecialName = false;
 		for (const name of names) {
 			if (isReservedName(name)) return this.reserved(name, object, names, declared, depth);
-			needsCare ||= name === '__proto__' || name === '_bsontype' || mayBeReordered(name);
+			hasSpecialName ||= name === '__proto__' || name === '_bsontype' || mayBeReordered(name);
 		}
 		declared?.checkLetterCase(names);
-		return this.fields(names, (name) => object[name], needsCare, declared, depth);
+		return this.fields(names, (name) => object[name], hasSpecialName, declared, depth);
 	}
 
 	private map(
@@ -237,17 +234,17 @@ export class Converter {
 		return value;
 	}
 
-	/** `needsCare` takes the slower way to build a document, which is right for any names in any order. */
+	/** Builds a document. With `hasSpecialName` it takes a slower way that keeps any names in order. */
 	private *fields(
 		names: readonly string[],
 		jsonOf: (name: string) => unknown,
-		needsCare: boolean,
+		hasSpecialName: boolean,
 		declared: Declared,
 		depth: number,
 	): Steps<Document> {
 		if (depth >= MAX_DEPTH) throw tooDeep();
 		const document: Document = blankObject();
-		const inOrder: [string, unknown][] | undefined = needsCare ? [] : undefined;
+		const inOrder: [string, unknown][] | undefined = hasSpecialName ? [] : undefined;
 		let index = 0;
 		try {
 			for (; index < names.length; index++) {
@@ -266,7 +263,7 @@ export class Converter {
 				else document[name] = value;
 			}
 		} catch (error) {
-			throw within(names[index], error);
+			throw atPath(names[index], error);
 		}
 		return inOrder ? documentOf(inOrder) : document;
 	}

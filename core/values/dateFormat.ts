@@ -23,7 +23,7 @@ export interface DateRule {
 const LOCALE = { locale: 'en-US' };
 const rules = new Map<string, DateRule>();
 
-/** Accepts the spellings that spreadsheets and Moment have taught people. */
+/** Turns a pattern as spreadsheets and Moment spell it, such as DD/MM/YYYY, into Luxon's. */
 function toLuxonTokens(format: string): string {
 	const hasMonth = /M|L/.test(format);
 	return format.replace(/'[^']*'|([A-Za-z])\1*/g, (token: string, _, at: number) => {

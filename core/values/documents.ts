@@ -10,7 +10,7 @@ Blank.prototype = Object.prototype;
 export const blankObject = <Value>(): Record<string, Value> =>
 	new (Blank as unknown as new () => Record<string, Value>)();
 
-/** Plain assignment to `__proto__` would change the prototype and lose the field. */
+/** Sets a field of any name. Plain assignment to `__proto__` would change the prototype instead. */
 export function setField<Value>(target: Record<string, Value>, name: string, value: Value): void {
 	if (name !== '__proto__') target[name] = value;
 	else {
@@ -42,7 +42,7 @@ export function fieldOf(document: Document, name: string): unknown {
 	return Object.hasOwn(document, name) ? document[name] : undefined;
 }
 
-/** Behaves as a plain object, but lists even integer names in the order given. */
+/** An object that behaves as a plain one, but lists even integer names in the order given. */
 export function orderedObject(fields: ReadonlyMap<string, unknown>): Record<string, unknown> {
 	const object = Object.fromEntries(fields);
 	const names = [...fields.keys()];

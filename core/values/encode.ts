@@ -5,9 +5,9 @@ import { isDocument } from './documents';
 import { ElementType } from './rawDocument';
 
 const SLAB_BYTES = 128 * 1024;
-/** Up to here a loop over ASCII text costs less than a call into Node's encoder. */
+/** Up to this length a loop over ASCII text costs less than a call into Node's encoder. */
 const SHORT_TEXT = 32;
-/** A type, a short name, a length, a short text and two terminators. */
+/** The bytes of a field with a short name and text: these, a type, a length and two terminators. */
 const SHORT_FIELD = 2 * SHORT_TEXT + 7;
 
 /** A method that `bson` does not declare. The public `id` allocates a buffer at each call. */
@@ -27,7 +27,7 @@ export class Encoder {
 	private at = 0;
 	private sizeAtLastField = 0;
 
-	/** One document must end before the next begins. */
+	/** Encodes one document, which must end before the next begins. */
 	*encode(document: Document): Steps<Uint8Array> {
 		this.start = this.at;
 		this.sizeAtLastField = 0;
@@ -79,7 +79,7 @@ export class Encoder {
 		this.slab[this.at++] = 0;
 	}
 
-	/** Leaves room for any value that has a fixed size or is short text. */
+	/** Writes a field's type and name, and reserves room for a value of fixed size or a short text. */
 	private head(type: number, name: string): void {
 		this.reserve(SHORT_FIELD);
 		this.slab[this.at++] = type;

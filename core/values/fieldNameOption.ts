@@ -20,7 +20,7 @@ function dottedPaths(text: string, isList: boolean): string {
 	);
 }
 
-/** The name of a field, or with `isList` several that are separated by commas. */
+/** An option for the name of a field, or with `isList` several that are separated by commas. */
 export function fieldNameOption({
 	isList = false,
 	...wording

@@ -4,14 +4,14 @@ export interface FieldName {
 	text: string;
 	byteLength: number;
 	/** True for a name that an object may misplace or that could be taken for a wrapper. */
-	needsCare: boolean;
+	isSpecial: boolean;
 }
 
 const CACHE_SIZE = 4096;
 const LONGEST_CACHED = 64;
 const cache = new Array<FieldName | undefined>(CACHE_SIZE).fill(undefined);
 
-/** JavaScript objects list names that are whole numbers first, whatever order they were set in. */
+/** Whether a name may be a whole number, which JavaScript objects list before all others. */
 export function mayBeReordered(name: string): boolean {
 	const first = name.charCodeAt(0);
 	return first >= 0x30 && first <= 0x39;
@@ -35,8 +35,8 @@ export function fieldNameAt(bytes: Buffer, start: number): FieldName {
 
 	// Taken back out of an object, the name is interned, and so is quick to use as a key.
 	const [text] = Object.keys({ [bytes.toString('utf8', start, end)]: true });
-	const needsCare = text === '__proto__' || mayBeReordered(text) || isReservedName(text);
-	const name = { text, byteLength, needsCare };
+	const isSpecial = text === '__proto__' || mayBeReordered(text) || isReservedName(text);
+	const name = { text, byteLength, isSpecial };
 	if (byteLength <= LONGEST_CACHED && text.length === byteLength) cache[slot] = name;
 	return name;
 }

@@ -1,6 +1,6 @@
 import { StreamsError } from '../errors';
 import type { DeclaredType } from './declaredTypes';
-import { quote, ValueFault, within } from './valueFault';
+import { atPath, quote, ValueFault } from './valueFault';
 
 export interface FieldType {
 	/** One dotted path, or several separated by commas. */
@@ -8,7 +8,7 @@ export interface FieldType {
 	type: DeclaredType;
 }
 
-/** Headers of spreadsheets come padded, and accents come composed or not. */
+/** A name as it is compared: headers of spreadsheets come padded, and accents composed or not. */
 const comparable = (name: string): string => name.trim().normalize();
 
 const POSITION = /^\d+$/;
@@ -36,7 +36,7 @@ export class FieldTypeTree {
 		return root;
 	}
 
-	/** A name with dots matches the same path as the nested fields that it spells. */
+	/** The declarations for a field. A name with dots matches the nested fields that it spells. */
 	field(name: string): FieldTypeTree | undefined {
 		const known = this.found.get(name);
 		if (known !== undefined) return known ?? undefined;
@@ -49,17 +49,17 @@ export class FieldTypeTree {
 		return tree;
 	}
 
-	/** A column headed QTY where qty is declared would stay text without anyone noticing. */
+	/** Refuses a column headed QTY where qty is declared, which would stay text unnoticed. */
 	checkLetterCase(names: readonly string[]): void {
 		for (const name of names) {
 			const declared = this.field(name) ? undefined : this.spellings.get(name.toLowerCase());
 			if (declared === undefined || names.some((other) => comparable(other) === declared)) continue;
 			const problem = `differs only in letter case from the declared field ${quote(declared)}`;
-			throw within(name, new ValueFault(problem, "Add this spelling to 'Field Types'."));
+			throw atPath(name, new ValueFault(problem, "Add this spelling to 'Field Types'."));
 		}
 	}
 
-	/** Paths reach through arrays, and may also name one position. */
+	/** The declarations for an array's element. Paths reach through arrays, or name one position. */
 	element(index: number): FieldTypeTree {
 		return this.positions.size === 0 ? this : (this.positions.get(index) ?? this);
 	}

@@ -82,11 +82,11 @@ export function unstorable(kind: string): ValueFault {
 }
 
 /**
- * Restates an instance of a class as a date, a Map or JSON with wrappers, which the converter then
+ * Turns an instance of a class into a date, a Map or JSON with wrappers, which the converter then
  * checks like any other input. Classes are told by shape: they may come from another realm or from
  * another copy of their library.
  */
-export function restate(object: object): unknown {
+export function fromInstance(object: object): unknown {
 	if ('_bsontype' in object && typeof object._bsontype === 'string') {
 		return bsonWrapper(object._bsontype, object as unknown as BsonObject);
 	}

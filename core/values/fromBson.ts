@@ -37,7 +37,7 @@ interface KnownValue {
 	value: JsonValue;
 }
 
-/** For a document that is known to be small. */
+/** Decodes a document without a pause, so it must be known to be small. */
 export function bsonToJson(bytes: Uint8Array, extended: boolean, offset = 0): JsonObject {
 	return atOnce(documentAt(asBuffer(bytes), offset, extended));
 }
@@ -61,7 +61,7 @@ export function* documentAt(
 ): Steps<JsonObject> {
 	const last = documentEnd(bytes, offset);
 	const json: JsonObject = blankObject();
-	let needsCare = false;
+	let hasSpecialName = false;
 	for (let at = offset + 4; at < last;) {
 		const type = bytes[at];
 		const from = at;
@@ -72,13 +72,13 @@ export function* documentAt(
 		if (start === known?.start) value = known.value;
 		else if (isNested(type)) value = yield* nestedAt(bytes, type, start, extended);
 		else value = valueAt(bytes, type, start, extended);
-		if (name.needsCare) {
-			needsCare = true;
+		if (name.isSpecial) {
+			hasSpecialName = true;
 			setField(json, name.text, value);
 		} else json[name.text] = value;
 		if (endsStep(from, at)) yield;
 	}
-	if (!needsCare || !extended) return json;
+	if (!hasSpecialName || !extended) return json;
 	const names = elementsOf(bytes, offset).map((element) => element.name);
 	return markDocument(json, names);
 }
@@ -173,7 +173,7 @@ export function doubleToJson(value: number, extended: boolean): JsonValue {
 	return extended && Number.isInteger(value) ? { $numberDouble: doubleText(value) } : value;
 }
 
-/** Takes a safe integer, or the digits of a larger one. */
+/** The JSON for an Int64, given as a safe integer or as the digits of a larger one. */
 export function int64ToJson(value: number | string, extended: boolean): JsonValue {
 	if (!extended || (typeof value === 'number' && (value | 0) !== value)) return value;
 	return { $numberLong: String(value) };

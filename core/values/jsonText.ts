@@ -4,7 +4,7 @@ import { MAX_DEPTH } from './limits';
 
 type Stringify = (value: unknown) => string;
 
-/** What one call of `JSON.stringify` gets. A value weighs 1, and so do 64 characters. */
+/** The most that one call of `JSON.stringify` gets. A value weighs 1, and so do 64 characters. */
 const STEP_WEIGHT = 20_000;
 
 const STEP_CHARACTERS = 64 * STEP_WEIGHT;
@@ -14,7 +14,7 @@ const isSplittable = (value: unknown): value is Record<string, unknown> | unknow
 	Array.isArray(value) ||
 	(isPlainObject(value) && typeof value.toJSON !== 'function');
 
-/** Stops counting once it has passed `limit`. */
+/** A value's weight, counted only until it has passed `limit`. */
 function weightOf(value: unknown, limit: number): number {
 	if (typeof value === 'string') return 1 + (value.length >> 6);
 	let weight = 1;

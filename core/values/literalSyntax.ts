@@ -8,7 +8,7 @@ import { asDouble, DECIMAL_TEXT, doubleOf, wholeNumberOf } from './numbers';
 import { SHELL_CONSTRUCTORS, TAKES_DIGITS } from './shellConstructors';
 import { LimitFault, quote, tooDeep, ValueFault } from './valueFault';
 
-/** Data is held to what JSON and the shell print. What people type may have comments, or `.5`. */
+/** How strictly text is parsed: `data` as JSON and the shell print it; `typed` allows comments or `.5`. */
 export type Dialect = 'data' | 'typed';
 
 type ValueToken = Token & { value: unknown };
@@ -143,7 +143,7 @@ class LiteralReader {
 		return source === '-Infinity' ? -Infinity : this.number(source, sign);
 	}
 
-	/** Works from the digits: Acorn's own value is rounded, and octal after a leading zero. */
+	/** Reads a number from its digits: Acorn's own value is rounded, and octal after a leading zero. */
 	private number(source: string, token: Token): unknown {
 		if (/^-?\d{1,15}$/.test(source)) return Number(source);
 		if (!(this.dialect === 'data' ? JSON_NUMBER : DECIMAL_TEXT).test(source)) {
@@ -242,7 +242,7 @@ const LIKELY_JSON = /^(?:\{\s*["}]|\[|"|-?[1-9]|0$|0\.|true|false|null)/;
 /** What `JSON.parse` would change: a long number, a whole double, the order of integer names. */
 const BEYOND_JSON_PARSE = /(?:^|[:,[])\s*-?(?:[\d.]{16}|[\d.]+[eE]|\d+\.0+\b)|"\d+"\s*:|\\u003/;
 
-/** Setting up a tokenizer costs more than parsing a short text. */
+/** Tries `JSON.parse` where it is exact, since setting up a tokenizer costs more than a short text. */
 function readPlainJson(text: string): unknown {
 	if (!LIKELY_JSON.test(text) || BEYOND_JSON_PARSE.test(text)) return undefined;
 	try {
@@ -257,4 +257,20 @@ export function* readLiteral(text: string, dialect: Dialect): Steps<unknown> {
 	checkTextLength(text);
 	const json = dialect === 'data' ? readPlainJson(text) : undefined;
 	return json === undefined ? yield* new LiteralReader(text, dialect).whole() : json;
+}
+
+const NUMBER_OR_WORD =
+	/^(?:-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?|true|false|null|NaN|-?Infinity|M(?:in|ax)Key)$/;
+const CALL = /^(?:new\s+)?([A-Z][\w.]{2,30})\s*\(/;
+const CLOSERS: Readonly<Record<string, string>> = { '{': '}', '[': ']', '"': '"', "'": "'" };
+
+/** Whether `convertJson` should try to parse a text. Most text fails this cheap test. */
+export function mayHoldValue(text: string, mode: 'false' | 'objectOrArrayOnly' | 'any'): boolean {
+	if (mode === 'objectOrArrayOnly') {
+		return (text[0] === '{' || text[0] === '[') && text.at(-1) === CLOSERS[text[0]];
+	}
+	const trimmed = text.trim();
+	const last = trimmed.at(-1);
+	if (last === ')') return SHELL_CONSTRUCTORS.has(CALL.exec(trimmed)?.[1] ?? '');
+	return trimmed !== '' && (last === CLOSERS[trimmed[0]] || NUMBER_OR_WORD.test(trimmed));
 }

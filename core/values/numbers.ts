@@ -53,7 +53,7 @@ export function doubleOf(text: string): number | undefined {
 	return keepsDigits(value, text) ? value : undefined;
 }
 
-/** The library throws rather than rounds. */
+/** The text as a Decimal128, unless that would round it. */
 export function decimalOf(text: string): Decimal128 | undefined {
 	if (!DECIMAL_TEXT.test(text) && !/^[+-]?(?:nan|inf|infinity)$/i.test(text)) return undefined;
 	try {
@@ -63,12 +63,12 @@ export function decimalOf(text: string): Decimal128 | undefined {
 	}
 }
 
-/** The driver would write a whole number as an integer. */
+/** A number that is stored as a double even if it is whole. */
 export function asDouble(value: number): number | Double {
 	return Number.isInteger(value) ? new Double(value) : value;
 }
 
-/** The driver writes Int32 and fractions by itself, but would make a double of the rest. */
+/** Makes a Long of a whole number beyond Int32, which would otherwise be stored as a double. */
 export function numberToBson(value: number): number | Long {
 	if ((value | 0) === value || !Number.isInteger(value)) return value;
 	if (Number.isSafeInteger(value)) return Long.fromNumber(value);

@@ -23,7 +23,7 @@ function enclose(content: string | undefined, mark: string): string {
 }
 
 /** Undoes a word processor's changes to the syntax. Inside straight quotes they are content. */
-function straighten(text: string): string {
+function undoTypography(text: string): string {
 	if (!TYPOGRAPHIC_MARK.test(text)) return text;
 	return text.replace(TYPOGRAPHY, (match: string, ...rest: unknown[]) => {
 		const found = rest.at(-1) as Record<string, string | undefined>;
@@ -52,7 +52,7 @@ function readPastedText(text: string): Steps<unknown> {
 			'Let the expression fill the whole field, with no text or space around it.',
 		);
 	}
-	return readLiteral(straighten(text), 'typed');
+	return readLiteral(undoTypography(text), 'typed');
 }
 
 /**

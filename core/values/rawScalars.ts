@@ -32,7 +32,7 @@ const codeLists = Array.from({ length: LONGEST_SHORT_TEXT + 1 }, (_, length) =>
 );
 const HEX_DIGITS = Buffer.from('0123456789abcdef');
 
-/** Short ASCII text is built here, which costs less than a call into Node's decoder. */
+/** Decodes a BSON string. Short ASCII text is built here, which costs less than a call into Node's decoder. */
 export function stringAt(bytes: Buffer, start: number): string {
 	const length = int32At(bytes, start) - 1;
 	const first = start + 4;
@@ -47,7 +47,7 @@ export function stringAt(bytes: Buffer, start: number): string {
 
 const lastId = { bytes: new Uint8Array(12), hex: '0'.repeat(24) };
 
-/** An event names its document two or three times, so the last text is kept. */
+/** An ObjectId in hex. The last one is cached, as an event names its document two or three times. */
 export function objectIdHexAt(bytes: Buffer, start: number): string {
 	let left = 12;
 	while (left > 0 && bytes[start + left - 1] === lastId.bytes[left - 1]) left--;
@@ -61,7 +61,7 @@ export function objectIdHexAt(bytes: Buffer, start: number): string {
 	return (lastId.hex = String.fromCharCode(...codes));
 }
 
-/** Exact only if the result is a safe integer; otherwise use `int64TextAt`. */
+/** An Int64 as a number, exact only if that is a safe integer; otherwise use `int64TextAt`. */
 export function int64At(bytes: Buffer, start: number): number {
 	return int32At(bytes, start + 4) * 2 ** 32 + (int32At(bytes, start) >>> 0);
 }

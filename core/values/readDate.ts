@@ -5,7 +5,7 @@ import { atTime, dayOf, instantOf, isoWallTime, type WallTime } from './calendar
 import { type DateRule, dateRuleOf } from './dateFormat';
 import { MAX_CELL_LENGTH } from './limits';
 import { numberOf } from './readNumber';
-import { explainFault, show, ValueFault, within } from './valueFault';
+import { show, ValueFault } from './valueFault';
 
 export interface DateFormat {
 	/** Empty: accept whatever can mean only one date. */
@@ -108,7 +108,7 @@ function cellText(value: unknown): string {
 	}
 }
 
-/** As `readDate`, for callers that name the field themselves. Throws a `ValueFault`. */
+/** A cell, a number or a date object as a Date; undefined if empty. Throws a `ValueFault`. */
 export function dateOf(value: unknown, format: DateFormat): Date | undefined {
 	if (value === null || value === undefined) return undefined;
 	if (typeof value === 'object') {
@@ -122,13 +122,4 @@ export function dateOf(value: unknown, format: DateFormat): Date | undefined {
 	const date = new Date(time ? instantOf(time, format.timezone, value) : NaN);
 	if (Number.isNaN(date.getTime())) throw notADate(value);
 	return date;
-}
-
-/** A cell, a number or a date object as a Date. An empty cell gives undefined. */
-export function readDate(value: unknown, format: DateFormat, field?: string): Date | undefined {
-	try {
-		return dateOf(value, format);
-	} catch (error) {
-		throw explainFault(field === undefined ? error : within(field, error), 'The value');
-	}
 }

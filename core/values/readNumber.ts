@@ -1,7 +1,7 @@
 import { Decimal128, Double, Int32, Long, Timestamp } from 'bson';
 import { MAX_CELL_LENGTH } from './limits';
 import { doubleOf, NON_FINITE_TEXT } from './numbers';
-import { explainFault, show, ValueFault, within } from './valueFault';
+import { show, ValueFault } from './valueFault';
 
 export interface NumberFormat {
 	decimalMark: 'auto' | 'point' | 'comma';
@@ -80,7 +80,7 @@ export function numberTextOf(value: unknown, format: NumberFormat): string | und
 	throw notANumber(value, 'Give a number, or text that holds one.');
 }
 
-/** As `readNumber`, for callers that name the field themselves. Throws a `ValueFault`. */
+/** A cell or BSON number as a double; undefined if empty. Throws a `ValueFault`. */
 export function numberOf(value: unknown, format: NumberFormat): number | undefined {
 	if (typeof value === 'number') return value;
 	if (value instanceof Double) return value.value;
@@ -92,17 +92,4 @@ export function numberOf(value: unknown, format: NumberFormat): number | undefin
 		`holds ${show(text)}, which a double cannot hold without changing it`,
 		'Store it as a long, a decimal or text.',
 	);
-}
-
-/** A cell or BSON number as a double. An empty cell gives undefined. */
-export function readNumber(
-	value: unknown,
-	format: NumberFormat,
-	field?: string,
-): number | undefined {
-	try {
-		return numberOf(value, format);
-	} catch (error) {
-		throw explainFault(field === undefined ? error : within(field, error), 'The value');
-	}
 }

@@ -3,7 +3,7 @@ import { isPlainObject } from './documents';
 /** Gives the Extended JSON that a call stands for, or undefined if its arguments do not fit. */
 type Constructor = (args: unknown[]) => unknown;
 
-/** These take a bare number as the text of its digits, so that it never passes through a double. */
+/** The constructors that get a bare number as its digits, so that it never passes through a double. */
 export const TAKES_DIGITS = /^(?:Number(?:Int|Long|Decimal)|Int32|Long|Decimal128|Double)$/;
 
 function wrapping(name: string, read = (value: unknown): unknown => value): Constructor {

@@ -4,7 +4,7 @@ import type { Steps } from '../steps';
 import { Converter } from './converter';
 import { isDocument } from './documents';
 import { FieldTypeTree } from './fieldTypeTree';
-import { explainFault, ValueFault, within } from './valueFault';
+import { explainFault, ValueFault } from './valueFault';
 import { valueOptions, type ValueOptions } from './valueOptions';
 
 export const DEFAULT_VALUE_OPTIONS: Readonly<ValueOptions> = resolveOptions(valueOptions, {});
@@ -26,7 +26,7 @@ function* convertItem(
 	}
 }
 
-/** Each call of the result gives a new document, and leaves its input as it was. */
+/** Makes a function that converts an item into a new document, and leaves the item as it was. */
 export function createDocumentConverter(options: Partial<ValueOptions> = {}): DocumentConverter {
 	const complete = { ...DEFAULT_VALUE_OPTIONS, ...options };
 	const converter = new Converter(complete);
@@ -34,11 +34,11 @@ export function createDocumentConverter(options: Partial<ValueOptions> = {}): Do
 	return (json) => convertItem(json, converter, declared);
 }
 
-/** One value under the default options. `field` names it in an error. */
-export function toBsonValue(json: unknown, field?: string): unknown {
+/** Converts one value under the default options. */
+export function toBsonValue(json: unknown): unknown {
 	try {
 		return new Converter(DEFAULT_VALUE_OPTIONS).convertAtOnce(json);
 	} catch (error) {
-		throw explainFault(field === undefined ? error : within(field, error), 'The value');
+		throw explainFault(error, 'The value');
 	}
 }

@@ -28,7 +28,7 @@ export function tooDeep(): LimitFault {
 }
 
 /** Notes the field or array position that an error is passing through. */
-export function within(step: string | number, error: unknown): unknown {
+export function atPath(step: string | number, error: unknown): unknown {
 	if (error instanceof ValueFault) error.path.unshift(step);
 	return error;
 }
@@ -68,7 +68,7 @@ export function explainFault(
 	return new StreamsError(code, `${name} ${error.message}`, error.remedy, { cause: error });
 }
 
-/** The same for a fault in the option called `label`. */
+/** Turns a fault into the error that users see for the option called `label`. */
 export function explainOptionFault(error: unknown, label: string): unknown {
 	if (!(error instanceof ValueFault)) return error;
 	const place = error.path.length > 0 ? ` at ${JSON.stringify(formatPath(error.path))}` : '';

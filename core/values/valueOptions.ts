@@ -32,7 +32,7 @@ function checkTimezone(name: string): void {
 }
 
 /** How text is read as a number or a date, under declared field types and in rollups. */
-export const cellOptions = {
+const cellOptions = {
 	dateFormat: checked(
 		textOption({
 			label: 'Date Format',

@@ -14,12 +14,12 @@ import {
 	Timestamp,
 } from 'bson';
 import { isoInstant } from './calendar';
-import { isPlainObject } from './documents';
+import { isDocument, isPlainObject } from './documents';
 import { MAX_CELL_LENGTH } from './limits';
 import { asDouble, DECIMAL_TEXT, decimalOf, doubleOf, NON_FINITE_TEXT } from './numbers';
 import { LAST_JS_DATE_MS } from './rawScalars';
 import { ValueFault } from './valueFault';
-import { LITERAL_DOCUMENT, type TypeWrapper } from './wrapperNames';
+import { FIELD_ORDER, isReservedName, LITERAL_DOCUMENT, type TypeWrapper } from './wrapperNames';
 
 type Fields = Record<string, unknown>;
 
@@ -27,7 +27,7 @@ interface Wrapper {
 	example: string;
 	/** The one other field that may stand beside it. */
 	companion?: string;
-	/** Gives undefined for content that is malformed. */
+	/** The wrapper's BSON value, or undefined if its content is malformed. */
 	read(content: unknown, whole: Fields, convertScope: (scope: Fields) => Document): unknown;
 }
 
@@ -73,7 +73,7 @@ function longOf(text: unknown): Long | undefined {
 	return BigInt.asIntN(64, value) === value ? Long.fromBigInt(value) : undefined;
 }
 
-function dateOf(content: unknown): Date | undefined {
+function wrappedDateOf(content: unknown): Date | undefined {
 	if (typeof content === 'string') {
 		const ms = content.length <= MAX_CELL_LENGTH ? isoInstant(content) : undefined;
 		return ms === undefined ? undefined : new Date(ms);
@@ -123,7 +123,7 @@ function regexOf(content: unknown): BSONRegExp | undefined {
 
 const WRAPPERS: Record<TypeWrapper, Wrapper> = {
 	$oid: { example: '"65a000000000000000000001"', read: objectIdOf },
-	$date: { example: '"2025-03-01T14:30:00Z"', read: dateOf },
+	$date: { example: '"2025-03-01T14:30:00Z"', read: wrappedDateOf },
 	$numberInt: {
 		example: '"42"',
 		read: (text) => (matches(text, /^[+-]?\d+$/) && (+text | 0) === +text ? +text | 0 : undefined),
@@ -199,4 +199,28 @@ export function unwrap(
 		isAlone ? `holds a malformed ${name} value` : `holds ${name} beside other fields`,
 		`Write it like {"${name}": ${wrapper.example}}. To store such fields as they are, wrap them in {"${LITERAL_DOCUMENT}": ...}.`,
 	);
+}
+
+/** The fields of an object marked with `$document`, `$fieldOrder` or both. */
+export function markedFields(marked: Record<string, unknown>): Map<string, unknown> {
+	const { [FIELD_ORDER]: order = [], ...rest } = marked;
+	const names = Object.keys(rest);
+	const isLiteral = names.length === 1 && names[0] === LITERAL_DOCUMENT;
+	const fields = isLiteral ? rest[LITERAL_DOCUMENT] : rest;
+	const isValid =
+		isDocument(fields) &&
+		(isLiteral || !names.some(isReservedName)) &&
+		Array.isArray(order) &&
+		order.every((name) => typeof name === 'string');
+	if (!isValid) {
+		throw new ValueFault(
+			`holds a malformed ${LITERAL_DOCUMENT} or ${FIELD_ORDER}`,
+			`${LITERAL_DOCUMENT} stands alone and holds an object; ${FIELD_ORDER} lists field names.`,
+		);
+	}
+	// Nodes in between may have added or removed fields.
+	const present: Map<string, unknown> =
+		fields instanceof Map ? fields : new Map(Object.entries(fields));
+	const listed = order.filter((name) => present.has(name));
+	return new Map([...listed, ...present.keys()].map((name) => [name, present.get(name)]));
 }

@@ -40,14 +40,14 @@ export class DistinctCount implements Metric<ValueKey> {
 
 	add(key: ValueKey): void {
 		const digest = digestOf(this.hashesByValue ? equalityKey(key) : key);
-		if (this.registers) return mark(this.registers, digest);
+		if (this.registers) return addToSketch(this.registers, digest);
 		if (this.hashes.has(digest)) return;
 		// Stored hashes cannot be converted, so one made by type is looked for under each type.
 		const others = this.hashesByValue ? [] : keysOfEqualNumbers(key);
 		if (others.some((other) => this.hashes.has(digestOf(other)))) return;
 		if (this.hashes.add(digest).size <= EXACT_DISTINCT_LIMIT) return;
 		this.registers = new Uint8Array(REGISTERS);
-		for (const known of this.hashes) mark(this.registers, known);
+		for (const known of this.hashes) addToSketch(this.registers, known);
 		this.hashes.clear();
 	}
 
@@ -61,7 +61,7 @@ export class DistinctCount implements Metric<ValueKey> {
 	}
 }
 
-function mark(registers: Uint8Array, digest: string): void {
+function addToSketch(registers: Uint8Array, digest: string): void {
 	const register = parseInt(digest.slice(0, 4), 16);
 	const rank = Math.clz32(parseInt(digest.slice(4, 4 + RANK_BITS / 4), 16)) + 1;
 	registers[register] = Math.max(registers[register], rank);

@@ -2,7 +2,7 @@ import { keyToBson, type ValueKey } from '../valueKey';
 import { isText, type Metric, orNull, restore } from './metric';
 
 /** The first or the last value by time. Among equal times, the order of arrival decides. */
-export class Edge implements Metric<ValueKey> {
+export class FirstLast implements Metric<ValueKey> {
 	private time: number;
 	private value: ValueKey | null;
 

@@ -2,7 +2,7 @@ import {
 	type Amount,
 	amountToBson,
 	compareAmounts,
-	exactOf,
+	amountToExact,
 	figureToBson,
 	isAmount,
 	kindOf,
@@ -30,7 +30,10 @@ export class Extremes implements Metric<Amount> {
 		const { min, max } = this;
 		if (min === null || max === null) return null;
 		if (this.operator !== 'range') return amountToBson(this.operator === 'min' ? min : max);
-		return figureToBson(exactOf(max).minus(exactOf(min)), widerKind(kindOf(min), kindOf(max)));
+		return figureToBson(
+			amountToExact(max).minus(amountToExact(min)),
+			widerKind(kindOf(min), kindOf(max)),
+		);
 	}
 
 	save(): unknown {

@@ -3,11 +3,11 @@ import { Double } from 'bson';
 import {
 	type Amount,
 	compareAmounts,
-	doubleOf,
-	exactOf,
+	amountToDouble,
+	amountToExact,
 	figureToBson,
 	isAmount,
-	Kind,
+	NumberKind,
 	kindOf,
 	widerKind,
 } from '../amount';
@@ -23,7 +23,7 @@ import {
 
 const MAX_BINS = 4096;
 const DOUBLE_FRACTION_BITS = 52;
-/** The middle of such a bin is within 1/64 of every value in it. */
+/** The fewest fraction bits that name a bin. Its middle is then within 1/64 of every value in it. */
 const MIN_BITS = 5;
 
 const scratch = new DataView(new ArrayBuffer(8));
@@ -43,7 +43,7 @@ function binOf(value: number, bits: number): number {
  */
 export class Median implements Metric<Amount> {
 	private counts: Map<Amount, number>;
-	/** Null while the values are exact. */
+	/** The fraction bits that name a bin. Null while the values are exact. */
 	private bits: number | null;
 
 	constructor(saved: unknown) {
@@ -76,9 +76,9 @@ export class Median implements Metric<Amount> {
 		const sorted = this.sorted();
 		if (sorted.length === 0) return null;
 		const [low, high] = middleOf(sorted).map((index) => sorted[index][0]);
-		if (this.isEstimate) return new Double(doubleOf(low) / 2 + doubleOf(high) / 2);
-		const kind = widerKind(widerKind(kindOf(low), kindOf(high)), Kind.double);
-		return figureToBson(exactOf(low).plus(exactOf(high)).dividedBy(2n), kind);
+		if (this.isEstimate) return new Double(amountToDouble(low) / 2 + amountToDouble(high) / 2);
+		const kind = widerKind(widerKind(kindOf(low), kindOf(high)), NumberKind.double);
+		return figureToBson(amountToExact(low).plus(amountToExact(high)).dividedBy(2n), kind);
 	}
 
 	save(): unknown {
@@ -86,7 +86,7 @@ export class Median implements Metric<Amount> {
 	}
 
 	private count(amount: Amount, times: number): void {
-		const key = this.bits === null ? amount : binOf(doubleOf(amount), this.bits);
+		const key = this.bits === null ? amount : binOf(amountToDouble(amount), this.bits);
 		this.counts.set(key, (this.counts.get(key) ?? 0) + times);
 	}
 
@@ -101,7 +101,7 @@ export class Median implements Metric<Amount> {
 		for (const [amount, times] of counts) this.count(amount, times);
 	}
 
-	/** For values spread over some twenty powers of ten: only bins far from the middle get wider. */
+	/** Merges the bins far from the middle, for values spread over some twenty powers of ten. */
 	private foldTails(): void {
 		const sorted = this.sorted();
 		const [middle] = middleOf(sorted);

@@ -36,7 +36,7 @@ export const tupleOf =
 		value.length === checks.length &&
 		checks.every((check, index) => check(value[index]));
 
-/** Stored state is checked before use: a damaged one must not turn into wrong figures. */
+/** A metric's saved state, or else `initial`. A damaged state throws instead of giving wrong figures. */
 export function restore<State>(saved: unknown, initial: State, ...checks: Check[]): State {
 	if (saved === undefined) return initial;
 	if (!tupleOf(...checks)(saved)) throw new RangeError('its state has an unknown form');

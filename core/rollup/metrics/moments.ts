@@ -1,6 +1,6 @@
 import { Double, Long } from 'bson';
 
-import { type Amount, exactOf, figureToBson, Kind, kindOf, widerKind } from '../amount';
+import { type Amount, amountToExact, figureToBson, NumberKind, kindOf, widerKind } from '../amount';
 import { ExactNumber } from '../exactNumber';
 import { isCount, isText, type Metric, restore } from './metric';
 
@@ -39,7 +39,7 @@ function placesOf(value: number): number {
 
 /** Digits are added as doubles for as long as that is exact, which is far quicker than BigInt. */
 class RunningTotal {
-	/** By the number of decimal places. */
+	/** The sums of digits, by their number of decimal places. */
 	private readonly quick: Array<number | undefined> = [];
 
 	constructor(private rest: ExactNumber) {}
@@ -64,12 +64,12 @@ class RunningTotal {
 	}
 }
 
-const isKind = (value: unknown): boolean => Object.values<unknown>(Kind).includes(value);
+const isKind = (value: unknown): boolean => Object.values<unknown>(NumberKind).includes(value);
 
 /** The count, the sum and the sum of squares are exact, so a variance suffers no cancellation. */
 export class Moments implements Metric<Amount> {
 	private count: number;
-	private kind: Kind;
+	private kind: NumberKind;
 	private readonly sum: RunningTotal;
 	private readonly squares: RunningTotal;
 	private readonly needsSquares: boolean;
@@ -78,7 +78,7 @@ export class Moments implements Metric<Amount> {
 		private readonly operator: 'sum' | 'avg' | 'variance' | 'stddev',
 		saved: unknown,
 	) {
-		const initial: [number, Kind, string, string] = [0, Kind.whole, '0', '0'];
+		const initial: [number, NumberKind, string, string] = [0, NumberKind.whole, '0', '0'];
 		const [count, kind, sum, squares] = restore(saved, initial, isCount, isKind, isText, isText);
 		this.count = count;
 		this.kind = kind;
@@ -97,7 +97,7 @@ export class Moments implements Metric<Amount> {
 			if (this.needsSquares) this.squares.addDigits(digits * digits, 2 * places);
 			return;
 		}
-		const exact = exactOf(amount);
+		const exact = amountToExact(amount);
 		this.sum.add(exact);
 		if (this.needsSquares) this.squares.add(exact.times(exact));
 	}
@@ -108,7 +108,7 @@ export class Moments implements Metric<Amount> {
 		if (this.operator === 'sum') return figureToBson(sum, this.kind);
 		if (this.operator === 'avg') {
 			if (count === 0n) return null;
-			return figureToBson(sum.dividedBy(count), widerKind(this.kind, Kind.double));
+			return figureToBson(sum.dividedBy(count), widerKind(this.kind, NumberKind.double));
 		}
 		if (count < 2n) return null;
 		const spread = this.squares.value.times(new ExactNumber(count)).minus(sum.times(sum));

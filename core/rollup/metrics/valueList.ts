@@ -2,7 +2,7 @@ import { keyToBson, type ValueKey } from '../valueKey';
 import { isFlag, isText, listOf, type Metric, restore } from './metric';
 
 export const MAX_LIST_BYTES = 128 * 1024;
-export const MAX_ACCUMULATED_VALUES = 1000;
+const MAX_ACCUMULATED_VALUES = 1000;
 
 /** The earliest values to arrive: as an array, or as one text with spaces between them. */
 export class ValueList implements Metric<string> {

@@ -1,12 +1,22 @@
 import fc from 'fast-check';
 import { DateTime } from 'luxon';
 import { Decimal128, Long } from 'mongodb';
-import { readDate } from '../../../core/values/readDate';
-import { numberTextOf, readNumber } from '../../../core/values/readNumber';
+import { dateOf } from '../../../core/values/readDate';
+import { numberOf, numberTextOf } from '../../../core/values/readNumber';
+import { atPath, explainFault } from '../../../core/values/valueFault';
 import { attempt, errorOf, FUZZ, textFrom } from './stored';
 
+function inField(field, read) {
+	try {
+		return read();
+	} catch (error) {
+		throw explainFault(atPath(field, error), 'The value');
+	}
+}
+
 describe('numbers', () => {
-	const read = (value, decimalMark = 'auto') => readNumber(value, { decimalMark } as never, 'qty');
+	const read = (value, decimalMark = 'auto') =>
+		inField('qty', () => numberOf(value, { decimalMark } as never));
 
 	test.each([
 		[' 007 ', 7],
@@ -117,7 +127,7 @@ describe('numbers', () => {
 
 describe('dates', () => {
 	const read = (value, dateFormat = '', timezone = 'UTC') =>
-		readDate(value, { dateFormat, timezone }, 'at');
+		inField('at', () => dateOf(value, { dateFormat, timezone }));
 	const AT = new Date('2025-03-21T14:30:00Z');
 
 	test.each([
