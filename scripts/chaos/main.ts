@@ -3,6 +3,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { Teardown } from '../harness/teardown';
+import { wholeNumber } from '../harness/wholeNumber';
+import { LONG_RUN_SEEDS, runModel } from '../model/longRun';
+import { seedsFrom } from '../model/runSeeds';
 import { proveCheckerCanFail } from './control';
 import { runOutage } from './outage';
 import { judge, say } from './report';
@@ -16,10 +19,11 @@ const USAGE = `Usage: npm run chaos -- [--short] [--seed N] [--faults N] [--even
        npm run chaos -- --outage SECONDS
 
 Runs workflows in a real n8n on a three-member replica set, all on loopback, breaks things at
-random, and checks what was delivered. Exits with 0 only if every promise held.
+random, and checks what was delivered. Before that it runs ${LONG_RUN_SEEDS} seeds of the model test, as
+\`npm run model\` does alone. Exits with 0 only if every promise held.
 
-  --short   Each kind of fault once, over ${SHORT.events} events
-  --seed    Fixes the order of the faults and the ids that are written (default 1)
+  --short   Each kind of fault once, over ${SHORT.events} events, and no model test
+  --seed    Fixes the order of the faults, the ids that are written and the model's seeds (default 1)
   --faults  How many faults must hit, each kind at least once (default ${FULL.faults})
   --events  How many events to write at least (default ${FULL.events})
   --outage  In place of the faults, take all of MongoDB down for this long`;
@@ -29,13 +33,7 @@ const EXIT = { passed: 0, failed: 1, usage: 2, interrupted: 130 };
 const teardown = new Teardown();
 let ending: Promise<never> | undefined;
 
-function wholeNumber(name: string, text: string | undefined): number | undefined {
-	if (text === undefined) return undefined;
-	if (/^\d{1,9}$/.test(text) && Number(text) > 0) return Number(text);
-	throw new Error(`--${name} needs a whole number above 0 in plain digits, not "${text}"`);
-}
-
-function readArguments(): StormSize & { outage?: number } {
+function readArguments(): StormSize & { outage?: number; isShort: boolean } {
 	const flag = { type: 'boolean' } as const;
 	const number = { type: 'string' } as const;
 	const numbers = { seed: number, faults: number, events: number, outage: number };
@@ -51,6 +49,7 @@ function readArguments(): StormSize & { outage?: number } {
 			faults: wholeNumber('faults', values.faults) ?? size.faults,
 			events: wholeNumber('events', values.events) ?? size.events,
 			outage: wholeNumber('outage', values.outage),
+			isShort: values.short ?? false,
 		};
 	} catch (error) {
 		console.error(`${(error as Error).message}\n\n${USAGE}`);
@@ -76,9 +75,14 @@ function end(code: number): Promise<never> {
 }
 
 async function main(): Promise<void> {
-	const { outage, ...size } = readArguments();
+	const { outage, isShort, ...size } = readArguments();
 	for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
 		process.on(signal, () => void end(EXIT.interrupted));
+	}
+	if (!isShort && !outage) {
+		const first = (size.seed - 1) * LONG_RUN_SEEDS + 1;
+		say(`Running the model test with ${LONG_RUN_SEEDS} seeds from ${first}`);
+		await runModel(seedsFrom(first, LONG_RUN_SEEDS), say);
 	}
 	say(`Starting three members of MongoDB and n8n${outage ? '' : `, with seed ${size.seed}`}`);
 	const rig = await Rig.start(teardown);

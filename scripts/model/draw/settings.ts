@@ -1,0 +1,127 @@
+import { diceFor } from './dice';
+import { FILTERS } from './filters';
+import type { SCHEMAS } from './schemas';
+
+export const COLLECTIONS = ['orders', 'returns', 'stock'];
+
+/** Parameters under their public names, and `job`, which stands for Write's operation and input. */
+export interface Settings {
+	job: 'mirror' | 'log' | 'rollup' | 'replace' | 'update' | 'delete';
+	collection: string;
+	publishFullDocumentOnly: boolean;
+	outputExtendedJson: boolean;
+	lookupFullDocument: 'default' | 'updateLookup' | 'whenAvailable' | 'required';
+	lookupFullDocumentBeforeChange: 'default' | 'off' | 'whenAvailable' | 'required';
+	startupMode: 'latest' | 'timestamp' | 'copyExisting';
+	operationTypes: string;
+	filter: keyof typeof FILTERS;
+	schema: keyof typeof SCHEMAS;
+	processingMode: 'microBatch' | 'continuous' | 'availableNow';
+	maxPartitionCount: number;
+	maxInFlight: number;
+	maxBatchSize: number;
+	acknowledge: 'onSuccess' | 'onCompletion';
+	onFailure: 'retry' | 'deadLetter';
+	maxAttempts: number;
+	onHistoryLost: 'stop' | 'skip' | 'copyExisting';
+	checkpointStore: 'staticData' | 'directory' | 'collection';
+	writeStore: 'none' | 'staticData' | 'directory' | 'collection';
+	writeBatchSize: number;
+	ordered: boolean;
+	output: 'items' | 'results' | 'summary';
+	retryOnFail: boolean;
+	/** Whether the source collections compare text without regard to case. */
+	hasCollation: boolean;
+	/** Whether a deleted `_id` may come back in another type, or in another case under a collation. */
+	respellsIds: boolean;
+}
+
+type Choices = {
+	[Name in keyof Settings]: (earlier: Settings) => ReadonlyArray<Settings[Name]>;
+};
+
+const EITHER = [false, true];
+const ALL_CHANGES = 'insert,update,replace,delete';
+
+/** Drawn from the top down, so a row may read those above it. A value that stands twice is likelier. */
+const CHOICES: Choices = {
+	job: () => ['mirror', 'mirror', 'log', 'log', 'log', 'rollup', 'replace', 'update', 'delete'],
+	collection: () => ['orders', 'orders, returns', '*'],
+	publishFullDocumentOnly: ({ job }) => (job === 'mirror' ? [false] : EITHER),
+	outputExtendedJson: ({ job }) => (job === 'mirror' ? [true] : EITHER),
+	lookupFullDocument: ({ publishFullDocumentOnly }) =>
+		publishFullDocumentOnly
+			? ['updateLookup']
+			: ['default', 'default', 'updateLookup', 'updateLookup', 'whenAvailable', 'required'],
+	lookupFullDocumentBeforeChange: () => [
+		'default',
+		'default',
+		'default',
+		'off',
+		'whenAvailable',
+		'required',
+	],
+	startupMode: () => ['latest', 'timestamp', 'copyExisting'],
+	operationTypes: ({ job, startupMode }) => {
+		if (job === 'mirror') return [ALL_CHANGES];
+		const withInserts = [ALL_CHANGES, `${ALL_CHANGES},drop`, 'insert,update', 'insert,delete'];
+		return startupMode === 'copyExisting' ? withInserts : [...withInserts, 'update,replace'];
+	},
+	// A mirror keeps a document that stops matching, so its filter reads only what cannot change.
+	filter: ({ job }) =>
+		job === 'mirror'
+			? ['none', 'none', 'byId']
+			: [
+					'none',
+					'none',
+					'byId',
+					'byDocument',
+					'byDocumentOrDelete',
+					'byComputedField',
+					'byEitherImage',
+				],
+	schema: ({ job }) =>
+		job === 'mirror' ? ['none'] : ['none', 'none', 'explicit', 'dropMalformed', 'inferred'],
+	processingMode: () => ['microBatch', 'microBatch', 'continuous', 'continuous', 'availableNow'],
+	maxPartitionCount: () => [1, 1, 2, 3],
+	maxInFlight: () => [1, 2, 8],
+	maxBatchSize: () => [1, 2, 5, 1000],
+	acknowledge: () => ['onSuccess', 'onSuccess', 'onSuccess', 'onSuccess', 'onCompletion'],
+	onFailure: () => ['retry', 'retry', 'deadLetter'],
+	maxAttempts: () => [1, 1, 2],
+	onHistoryLost: () => ['stop', 'skip', 'copyExisting'],
+	checkpointStore: () => ['staticData', 'directory', 'collection'],
+	writeStore: ({ job }) =>
+		job === 'rollup'
+			? ['collection', 'collection', 'staticData', 'directory', 'none']
+			: ['none', 'none', 'collection', 'staticData', 'directory'],
+	writeBatchSize: () => [1, 3, 512],
+	ordered: () => EITHER,
+	output: () => ['items', 'items', 'items', 'results', 'summary'],
+	retryOnFail: () => [false, true, true],
+	// A copy applies the filter under the collection's collation, and the stream does not.
+	hasCollation: ({ startupMode, filter }) =>
+		startupMode === 'copyExisting' && JSON.stringify(FILTERS[filter].stages).includes('zone')
+			? [false]
+			: [false, false, true],
+	// Batches that run side by side take 2.5 and a decimal 2.5, or "a" and "A", for two documents.
+	respellsIds: ({ processingMode, maxPartitionCount }) =>
+		processingMode === 'continuous' || maxPartitionCount > 1 ? [false] : EITHER,
+};
+
+export function drawSettings(seed: number): Settings {
+	const settings = {} as Settings;
+	for (const [name, choices] of Object.entries(CHOICES)) {
+		Object.assign(settings, { [name]: diceFor(seed, name).pick<unknown>(choices(settings)) });
+	}
+	return settings;
+}
+
+export const watchedCollections = ({ collection }: Settings): string[] =>
+	collection === '*' ? COLLECTIONS : collection.split(', ');
+
+export const isStoredImage = (lookup: string): boolean =>
+	lookup === 'whenAvailable' || lookup === 'required';
+
+export const usesImages = (settings: Settings): boolean =>
+	[settings.lookupFullDocument, settings.lookupFullDocumentBeforeChange].some(isStoredImage);

@@ -1,0 +1,63 @@
+import { join } from 'node:path';
+import type { Document } from 'mongodb';
+import { FILTERS } from '../draw/filters';
+import { SCHEMAS } from '../draw/schemas';
+import type { Settings } from '../draw/settings';
+import { ROWS } from './target';
+
+export const triggerFolder = (folder: string): string => join(folder, 'trigger');
+
+export function triggerParameters(settings: Settings, database: string, folder: string): Document {
+	const {
+		job,
+		filter,
+		schema,
+		writeStore,
+		writeBatchSize,
+		ordered,
+		output,
+		retryOnFail,
+		hasCollation,
+		respellsIds,
+		...own
+	} = settings;
+	return {
+		...own,
+		...SCHEMAS[schema].options(settings.publishFullDocumentOnly),
+		...(settings.checkpointStore === 'directory' && { checkpointLocation: triggerFolder(folder) }),
+		database,
+		comment: database,
+		aggregationPipeline: filter === 'none' ? '' : JSON.stringify(FILTERS[filter].stages),
+	};
+}
+
+const BY_NAME = { collection: ROWS, idFieldList: 'name' };
+
+const OPERATIONS: Record<Settings['job'], Document> = {
+	mirror: { operation: 'applyChanges', collection: '' },
+	log: { operation: 'insert', collection: ROWS },
+	rollup: {
+		operation: 'rollup',
+		collection: ROWS,
+		dimensions: 'name',
+		metrics: { metric: [{ operator: 'count', field: '', as: '' }] },
+	},
+	replace: { operation: 'replace', ...BY_NAME },
+	update: { operation: 'update', ...BY_NAME },
+	delete: { operation: 'delete', ...BY_NAME },
+};
+
+export function writeParameters(settings: Settings, database: string, folder: string): Document {
+	const { job, writeStore, writeBatchSize, ordered, output } = settings;
+	return {
+		...OPERATIONS[job],
+		database,
+		options: {
+			output,
+			maxBatchSize: writeBatchSize,
+			checkpointStore: writeStore,
+			...(job !== 'rollup' && { ordered }),
+			...(writeStore === 'directory' && { checkpointLocation: join(folder, 'write') }),
+		},
+	};
+}

@@ -1,0 +1,102 @@
+import type { ClientSession, Db, Document } from 'mongodb';
+import { wholeDocument } from '../draw/documents';
+import { COLLECTIONS, type Settings, usesImages } from '../draw/settings';
+import type { Write } from '../draw/writes';
+import { type Change, History } from '../expect/history';
+import { documentName } from '../expect/values';
+
+const DEAD_LETTERS = '_mongodb_streams_dead_letters';
+
+/** The watched database. It makes the changes, and keeps their history. */
+export class Source {
+	readonly history = new History();
+	private version = 0;
+
+	constructor(
+		readonly db: Db,
+		private readonly settings: Settings,
+	) {}
+
+	async create(names = COLLECTIONS): Promise<void> {
+		const options = {
+			...(this.settings.hasCollation && { collation: { locale: 'en', strength: 2 } }),
+			...(usesImages(this.settings) && { changeStreamPreAndPostImages: { enabled: true } }),
+		};
+		await Promise.all(names.map((name) => this.db.createCollection(name, options)));
+	}
+
+	/** Returns the first time after all changes so far, as a 'Start Time'. */
+	async begin(): Promise<string> {
+		this.history.beginning = this.history.changes.length;
+		const { t, i } = (await this.db.command({ ping: 1 })).operationTime;
+		return JSON.stringify({ $timestamp: { t, i: i + 1 } });
+	}
+
+	async write(writes: Write[], isTransaction: boolean): Promise<void> {
+		const applyAll = async (session: ClientSession): Promise<Change[]> => {
+			const changes: Change[] = [];
+			for (const write of writes) changes.push(await this.apply(write, session));
+			return changes;
+		};
+		const changes = await this.db.client.withSession((session) =>
+			isTransaction ? session.withTransaction(applyAll) : applyAll(session),
+		);
+		this.history.changes.push(...changes);
+	}
+
+	/** Drops one collection or the whole database, and creates the collections again. */
+	async drop(only?: string): Promise<void> {
+		await (only ? this.db.dropCollection(only) : this.db.dropDatabase());
+		const names = only ? [only] : COLLECTIONS;
+		for (const name of names) {
+			this.history.changes.push({ type: 'drop', collection: name, name, version: ++this.version });
+		}
+		await this.create(names);
+	}
+
+	/** Those of this run's trigger only, which sends the database's name as its comment. */
+	async killCursors(): Promise<number> {
+		const own = { 'cursor.originatingCommand.comment': this.db.databaseName };
+		const operations = await this.db.client
+			.db('admin')
+			.aggregate([{ $currentOp: { idleCursors: true } }, { $match: own }], { promoteLongs: false })
+			.toArray();
+		let killed = 0;
+		for (const { ns, cursor } of operations) {
+			const killCursors = ns.slice(ns.indexOf('.') + 1);
+			killed += (await this.db.command({ killCursors, cursors: [cursor.cursorId] })).cursorsKilled
+				.length;
+		}
+		return killed;
+	}
+
+	async deadLetters(): Promise<string[]> {
+		return (await this.db.collection(DEAD_LETTERS).find().toArray()).map(({ item }) =>
+			String(item),
+		);
+	}
+
+	private async apply(write: Write, session: ClientSession): Promise<Change> {
+		const { type, collection, id } = write;
+		const documents = this.db.collection(collection);
+		const key: Document = { _id: id };
+		const name = documentName(collection, id);
+		const version = ++this.version;
+		const read = async (): Promise<Document | undefined> =>
+			(await documents.findOne(key, { session, promoteValues: false })) ?? undefined;
+		const before = await read();
+		if (write.type === 'delete') await documents.deleteOne(key, { session });
+		else if (write.type === 'update') {
+			const { update } = write;
+			const versioned = Array.isArray(update)
+				? [...update, { $set: { version } }]
+				: { ...update, $set: { ...update.$set, version } };
+			await documents.updateOne(key, versioned, { session });
+		} else {
+			const document = { ...key, ...wholeDocument(name, version, write.content) };
+			if (type === 'insert') await documents.insertOne(document, { session });
+			else await documents.replaceOne(key, document, { session });
+		}
+		return { type, collection, name, id, version, before, after: await read() };
+	}
+}
