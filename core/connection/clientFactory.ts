@@ -32,16 +32,19 @@ export function findClientFactory(name: string): ClientFactory {
 		throw new StreamsError('INVALID_OPTION', `No client factory is named "${name}"`, REGISTER);
 	}
 	let reason = 'its module does not export a function';
+	let cause: unknown;
 	try {
 		const exported: unknown = createRequire(__filename)(path);
 		const factory = (exported as { default?: unknown }).default ?? exported;
 		if (typeof factory === 'function') return factory as ClientFactory;
 	} catch (error) {
+		cause = error;
 		reason = messageOf(error).split('\n')[0];
 	}
 	throw new StreamsError(
 		'INVALID_OPTION',
 		`The client factory "${name}" cannot be loaded: ${reason}`,
 		'Have the administrator make it export a function (uri, options, MongoClient) that returns a client.',
+		{ cause },
 	);
 }

@@ -48,7 +48,7 @@ function parseUrl(text: string): ConnectionString {
 	try {
 		return new ConnectionString(text);
 	} catch (error) {
-		// The parser's other messages can quote the string.
+		// The parser's other messages can quote the string, password and all, so it is no `cause`.
 		const srvRule = /^mongodb\+srv URI cannot [a-z ]+$/.exec(messageOf(error));
 		if (srvRule) refuse(`A ${srvRule[0]}`, 'Give one host name and no port.');
 		return refuse(

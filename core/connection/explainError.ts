@@ -60,7 +60,7 @@ function classify(error: unknown, secrets: readonly string[]): StreamsError {
 	if (
 		code === ServerCode.authenticationFailed ||
 		code === ServerCode.mechanismUnavailable ||
-		(code === ServerCode.atlasRefusal && /auth/i.test(reason)) ||
+		(code === ServerCode.atlasRefusal && /bad auth|authentication/i.test(reason)) ||
 		error instanceof MongoMissingCredentialsError
 	) {
 		return new StreamsError(

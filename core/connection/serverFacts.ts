@@ -1,11 +1,15 @@
 import type { MongoClient } from 'mongodb';
 
+import { type ServerProcess, serverProcesses } from './deployment';
+
 export interface ServerFacts {
 	topology: 'standalone' | 'replicaSet' | 'sharded';
 	/** Such as [6, 0, 5]. */
 	version: number[];
-	/** The same for every connection to one deployment, whatever its user may do. */
+	/** The deployment's names, which another one may have too: see `compareDeployments`. */
 	deploymentId: string;
+	/** Those that run now. */
+	processes(): ServerProcess[];
 	setName: string;
 	hosts: string[];
 }
@@ -14,6 +18,7 @@ interface Hello {
 	setName?: string;
 	hosts?: string[];
 	msg?: string;
+	localTime?: Date;
 }
 
 const LOOPBACK = /^(localhost|127\.[\d.]+|\[::1\]):/;
@@ -25,6 +30,7 @@ export async function readServerFacts(client: MongoClient): Promise<ServerFacts>
 		// Only features are gated on the version, so a server that hides it gets the basic ones.
 		admin.command({ buildInfo: 1 }).catch(() => ({ versionArray: [] })),
 	]);
+	const clockMs = (hello.localTime?.getTime() ?? 0) - performance.now();
 	const { srvHost, hosts: seedList } = client.options;
 	const seeds = srvHost ? [srvHost] : seedList.map(String);
 	// Servers in containers all call themselves localhost; the address they answer on differs.
@@ -36,6 +42,7 @@ export async function readServerFacts(client: MongoClient): Promise<ServerFacts>
 		topology: hello.msg === 'isdbgrid' ? 'sharded' : setName ? 'replicaSet' : 'standalone',
 		version: ((build.versionArray ?? []) as unknown[]).slice(0, 3).map(Number),
 		deploymentId: `${setName}/${hosts.join(',')}`,
+		processes: () => serverProcesses(client, clockMs),
 		setName,
 		hosts,
 	};

@@ -60,7 +60,7 @@ export async function openRun(
 		...basis,
 		progress,
 		shape,
-		deploymentId: server.facts.deploymentId,
+		serverFacts: server.facts,
 		warnings: [...settings.warnings, ...warnings, ...movedDocumentWarnings(server.facts, settings)],
 	};
 	return { run, openedAt };

@@ -1,5 +1,6 @@
 import type { Document } from 'mongodb';
 
+import type { ServerFacts } from '../connection/serverFacts';
 import type { StreamHost } from './host';
 import type { ItemShape } from './itemShape';
 import type { Progress } from './progress/progress';
@@ -14,7 +15,8 @@ export interface Run {
 	connection: StreamConnection;
 	progress: Progress;
 	shape: ItemShape;
-	deploymentId: string;
+	/** As they were when the run was opened. */
+	serverFacts: ServerFacts;
 	warnings: string[];
 	signal: AbortSignal;
 	/** Ends the run from one of its background tasks. */

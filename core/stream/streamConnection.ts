@@ -45,6 +45,8 @@ export class StreamConnection {
 	private current?: Promise<Server & { lease: ClientLease }>;
 	private secrets: readonly string[] = [];
 	private readonly closing = new AbortController();
+	/** Of the server that was last in use. */
+	facts?: ServerFacts;
 	/** Throws if the server is not the one that the checkpoint was taken from. */
 	verify?: (server: Server) => void;
 
@@ -57,6 +59,7 @@ export class StreamConnection {
 		this.closing.signal.throwIfAborted();
 		const server = await (this.current ??= this.connect());
 		this.verify?.(server);
+		this.facts = server.facts;
 		return server;
 	}
 

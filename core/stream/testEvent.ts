@@ -105,7 +105,7 @@ export async function fetchTestEvent(
 		const items = item ? [item] : [];
 		return {
 			items,
-			origin: originOf(settings, context.server.facts.deploymentId, items),
+			origin: originOf(settings, context.server.facts, items),
 			warnings,
 		};
 	} catch (error) {

@@ -1,3 +1,5 @@
+import type { ServerProcess } from '../connection/deployment';
+
 /**
  * Names the events of one delivery: those of the stream in (after, through] that fall into one
  * partition. A range is recorded before it is delivered, and comes again only whole or as
@@ -31,6 +33,8 @@ export interface TriggerOrigin {
 	operationTypes: string[];
 	/** `ServerFacts.deploymentId` of the watched server. */
 	deploymentId: string;
+	/** That server's processes at the time of the delivery. Release 0.1.0 did not store them. */
+	processes?: ServerProcess[];
 	database: string;
 	collections: string[] | 'all';
 }

@@ -1,8 +1,10 @@
+import type { Document } from 'mongodb';
+
 import { StreamsError } from '../errors';
 import type { Steps } from '../steps';
 import { fieldOf, fieldsOf, isDocument } from '../values/documents';
 import type { DocumentConverter } from '../values/toBson';
-import { type DocumentKey, idKey, keyText } from './documentKey';
+import { type DocumentKey, filterFor, idKey, keyText, valueAt } from './documentKey';
 import {
 	type Edit,
 	fitsOperators,
@@ -53,20 +55,45 @@ export function readChangeEvent(json: unknown): ChangeEvent {
 export const changesDocument = (event: ChangeEvent): boolean =>
 	DOCUMENT_EVENTS.includes(event.operationType);
 
-function* readEventKey(
-	event: ChangeEvent,
-	convert: DocumentConverter,
-	isSharded: boolean,
-): Steps<DocumentKey> {
+const isPartOfId = (path: string): boolean => path === '_id' || path.startsWith('_id.');
+
+/** `_id`, and after it the shard key if the source is sharded. */
+function* readEventKey(event: ChangeEvent, convert: DocumentConverter): Steps<DocumentKey> {
 	const documentKey = isDocument(event.documentKey) ? yield* convert(event.documentKey) : {};
 	const id = fieldOf(documentKey, '_id');
 	if (id === undefined) throw incomplete('it has no "documentKey._id"');
-	if (!isSharded) return idKey(id);
-	// A sharded collection takes an upsert only with its shard key.
-	const others = fieldsOf(documentKey).filter(([path]) => path !== '_id');
+	const others = fieldsOf(documentKey).filter(([path]) => !isPartOfId(path));
+	if (others.length === 0) return idKey(id);
 	const paths = ['_id', ...others.map(([path]) => path)];
 	if (paths.some((path) => path.startsWith('$'))) throw incomplete('its "documentKey" is damaged');
 	return { paths, values: [id, ...others.map(([, value]) => value)] };
+}
+
+/** A sharded collection takes an upsert only with its own shard key, in which absent counts as null. */
+function withShardKey(
+	key: DocumentKey,
+	shardKey: readonly string[],
+	document: Document,
+): DocumentKey {
+	const lacking = shardKey.filter((path) => !isPartOfId(path) && !key.paths.includes(path));
+	return {
+		paths: [...key.paths, ...lacking],
+		values: [...key.values, ...lacking.map((path) => valueAt(document, path) ?? null)],
+	};
+}
+
+/**
+ * A move between shards is a delete and an insert in either order, so the delete must spare a
+ * document with another shard key. One that was mirrored without that field is still deleted.
+ */
+function deleteUnlessMoved(key: DocumentKey): Statement {
+	const [id, ...values] = key.values;
+	const statement = deleteStatement(idKey(id), id);
+	if (values.length === 0) return statement;
+	statement.body.q.$and = key.paths.slice(1).map((path, at) => ({
+		$or: [filterFor({ paths: [path], values: [values[at]] }), { [path]: { $exists: false } }],
+	}));
+	return { ...statement, filterKey: key };
 }
 
 function listOf(value: unknown, name: string): unknown[] {
@@ -121,22 +148,38 @@ function hasOtherId(document: object, id: unknown): boolean {
 	return found !== undefined && found !== id && keyText(idKey(found)) !== keyText(idKey(id));
 }
 
-/** Undefined for an update of a document that is gone by now: its delete event follows. */
+/** A document's events keep their order by `_id`, whichever shard key each of them names. */
+const orderedById = (statement: Statement): Statement =>
+	statement.key.paths.length === 1
+		? statement
+		: { ...statement, key: idKey(statement.id), filterKey: statement.key };
+
+/**
+ * Undefined for an update of a document that is gone by now: its delete event follows.
+ * `shardKey` is the target's, and undefined unless that is behind a mongos.
+ */
 export function* eventStatement(
 	event: ChangeEvent,
 	convert: DocumentConverter,
-	isSharded: boolean,
+	shardKey?: readonly string[],
 ): Steps<Statement | undefined> {
 	const { operationType, fullDocument, updateDescription } = event;
-	const key = yield* readEventKey(event, convert, isSharded);
-	const [id] = key.values;
-	if (operationType === 'delete') return deleteStatement(key, id);
+	const eventKey = yield* readEventKey(event, convert);
+	const [id] = eventKey.values;
+	let key = shardKey ? eventKey : idKey(id);
+	if (operationType === 'delete') {
+		return shardKey ? orderedById(deleteStatement(key, id)) : deleteUnlessMoved(eventKey);
+	}
 	const document = isDocument(fullDocument) ? yield* convert(fullDocument) : undefined;
 	const isSuperseded = operationType === 'update' && document && hasOtherId(document, id);
-	if (document && !isSuperseded) return { ...replaceStatement(key, document, true), id };
+	if (document && !isSuperseded) {
+		// Any other event may have changed the shard key, and its new value would upsert a twin.
+		if (shardKey && operationType === 'insert') key = withShardKey(key, shardKey, document);
+		return orderedById({ ...replaceStatement(key, document, true), id });
+	}
 	if (operationType !== 'update') throw incomplete('it has no "fullDocument"');
 	if (isDocument(updateDescription)) {
-		return deltaStatement(key, yield* readEdits(updateDescription as object, convert));
+		return orderedById(deltaStatement(key, yield* readEdits(updateDescription as object, convert)));
 	}
 	if (fullDocument === null || isSuperseded) return undefined;
 	throw incomplete('it has neither "fullDocument" nor "updateDescription"');

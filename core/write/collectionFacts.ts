@@ -1,4 +1,11 @@
-import type { CollectionInfo, Db, Document, IndexDescriptionInfo, MongoClient } from 'mongodb';
+import {
+	type CollectionInfo,
+	type Db,
+	type Document,
+	type IndexDescriptionInfo,
+	type MongoClient,
+	MongoServerError,
+} from 'mongodb';
 
 import { ServerCode, serverCodeOf } from '../connection/serverCodes';
 
@@ -16,6 +23,17 @@ export interface CollectionFacts {
 }
 
 const NAMESPACE_NOT_FOUND = 26;
+/** How each version says that it has no search, or that it does not list such indexes for us. */
+const NO_SEARCH_INDEX_LIST: readonly unknown[] = [
+	ServerCode.unknownStage,
+	ServerCode.commandNotSupported,
+	ServerCode.searchNeedsAtlas,
+	ServerCode.searchNotEnabled,
+	ServerCode.notInStableApi,
+	ServerCode.unauthorized,
+	ServerCode.atlasRefusal,
+	NAMESPACE_NOT_FOUND,
+];
 const LARGE_COLLECTION = 10_000;
 const TRUSTED_MS = 30_000;
 const MAX_REMEMBERED = 1000;
@@ -82,6 +100,33 @@ export function collectionFacts(
 		// Taking a collection for a time series turns its updates into inserts.
 		({ type }) => onlyInserts || type === 'collection',
 	);
+}
+
+/** Empty for a collection that is not sharded, and for a user who may not read `config`. */
+export function shardKeyOf(client: MongoClient, target: Namespace): Promise<string[]> {
+	const _id = namespaceText(target);
+	const ask = async (): Promise<string[]> => {
+		try {
+			const collections = client
+				.db('config')
+				.collection<{ _id: string; key?: Document }>('collections');
+			return Object.keys((await collections.findOne({ _id }))?.key ?? {});
+		} catch (error) {
+			if (error instanceof MongoServerError) return [];
+			throw error;
+		}
+	};
+	return remember(client, `\0shard key\0${_id}`, ask, () => true);
+}
+
+/** Atlas's search and vector indexes, which `readIndexes` leaves out. */
+export async function readSearchIndexNames(db: Db, name: string): Promise<string[]> {
+	try {
+		return (await db.collection(name).listSearchIndexes().toArray()).map((index) => index.name);
+	} catch (error) {
+		if (NO_SEARCH_INDEX_LIST.includes(serverCodeOf(error))) return [];
+		throw error;
+	}
 }
 
 export async function readIndexes(db: Db, name: string): Promise<IndexDescriptionInfo[]> {

@@ -19,6 +19,7 @@ import type { DoneOutcome, FaultOutcome, ItemOutcome } from './outcome';
 import type { PreparedWrite } from './prepare';
 import { commandErrorOf, failedCommand, refusedItem, unconfirmed } from './refusal';
 import type { WriteContext } from './request';
+import { filterKeyOf } from './statement';
 import type { WriteSettings } from './writeSettings';
 
 /** Each part that the settings leave out stays as the URI has it. */
@@ -112,7 +113,7 @@ export class Command {
 
 	private async count(): Promise<Map<string, number> | undefined> {
 		const keys = this.writes.flatMap(({ statement }) =>
-			statement.alwaysWrites ? [] : [statement.key],
+			statement.alwaysWrites ? [] : [filterKeyOf(statement)],
 		);
 		try {
 			return await countByKey(this.collection, keys, this.lookup);

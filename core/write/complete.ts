@@ -54,11 +54,12 @@ async function* staged(
 	}
 }
 
-const keptOld = ({ code, message, remedy }: StreamsError): StreamsError =>
+const keptOld = (cause: StreamsError): StreamsError =>
 	new StreamsError(
-		code,
-		`${message.replace(/\.$/, '')}. The collection keeps its old content`,
-		remedy,
+		cause.code,
+		`${cause.message.replace(/\.$/, '')}. The collection keeps its old content`,
+		cause.remedy,
+		{ cause },
 	);
 
 function whyNotSwap(

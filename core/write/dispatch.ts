@@ -1,6 +1,7 @@
-import type { ClientSession } from 'mongodb';
+import { type ClientSession, MongoError, MongoErrorLabel } from 'mongodb';
 
 import { explainError } from '../connection/explainError';
+import { ServerCode, serverCodeOf } from '../connection/serverCodes';
 import { StreamsError } from '../errors';
 import { type Batch, Batcher, MAX_BATCH_BYTES } from './batcher';
 import { Command, skippedDuplicate } from './command';
@@ -42,6 +43,9 @@ const cancelled = (): StreamsError =>
 		'The item was not tried, because the execution was cancelled',
 		'Send it again.',
 	);
+
+/** The sessions whose transaction was ended by an update that moves a document between shards. */
+const updatesOneByOne = new WeakSet<ClientSession>();
 
 /** Keeps one command in flight on each lane, and prepares the next one meanwhile. */
 class Dispatcher implements Dispatched {
@@ -132,14 +136,42 @@ class Dispatcher implements Dispatched {
 				window = pending.length;
 				continue;
 			}
-			const command = this.commandFor(batch, pending.slice(0, window));
-			const outcomes = await command.send();
-			this.record(pending, outcomes, command);
+			const isUpdate = pending[0].statement.kind === 'update';
+			if (isUpdate && this.session && updatesOneByOne.has(this.session)) window = 1;
+			const outcomes = await this.sendCommand(batch, pending.slice(0, window));
+			this.record(pending, outcomes);
 			pending = pending.slice(outcomes.length);
 			// What follows a refusal is sent again, so do not send far past the likely next one.
 			window = 2 * outcomes.length;
 		}
 		if (this.stopReason && this.context.settings.ordered) this.forgetPastStop(batch);
+	}
+
+	/** A mongos takes an update that moves a document between shards only as a command of its own. */
+	private async sendCommand(batch: Batch, writes: PreparedWrite[]): Promise<ItemOutcome[]> {
+		const mayHoldMove =
+			this.context.server.topology === 'sharded' &&
+			writes.length > 1 &&
+			writes[0].statement.kind === 'update';
+		const command = this.commandFor(batch, writes);
+		const outcomes = await command.send().catch((error: unknown) => {
+			const isMove = mayHoldMove && serverCodeOf(error) === ServerCode.invalidOptions;
+			if (isMove && this.session && error instanceof MongoError) {
+				// The refusal does not say which update it was. The label has the transaction run again.
+				updatesOneByOne.add(this.session);
+				error.addErrorLabel(MongoErrorLabel.TransientTransactionError);
+			}
+			throw error;
+		});
+		this.stopReason ??= command.foundNoServer;
+		if (!mayHoldMove || this.session) return outcomes;
+		for (const [at, outcome] of outcomes.entries()) {
+			if (outcome.status !== 'failed' || outcome.serverCode !== ServerCode.invalidOptions) continue;
+			if (this.isStopped()) break;
+			[outcomes[at]] = await this.sendCommand(batch, [writes[at]]);
+			if (this.context.settings.ordered) return outcomes.slice(0, at + 1);
+		}
+		return outcomes;
 	}
 
 	/** The lookup of duplicates runs ahead, but an ordered write reports nothing past its stop. */
@@ -167,11 +199,7 @@ class Dispatcher implements Dispatched {
 		}
 	}
 
-	private record(
-		writes: readonly PreparedWrite[],
-		outcomes: ItemOutcome[],
-		command: Command,
-	): void {
+	private record(writes: readonly PreparedWrite[], outcomes: ItemOutcome[]): void {
 		for (let position = 0; position < outcomes.length; position++) {
 			const outcome = outcomes[position];
 			const { index } = writes[position];
@@ -179,9 +207,7 @@ class Dispatcher implements Dispatched {
 				throw new ItemRefusedInTransaction(new Map([[index, outcome]]));
 			}
 			this.outcomes.set(index, outcome);
-			if (!isFault(outcome)) continue;
-			if (command.foundNoServer) this.stopReason ??= command.foundNoServer;
-			else if (this.context.settings.ordered) this.stopReason ??= stoppedAt(index);
+			if (isFault(outcome) && this.context.settings.ordered) this.stopReason ??= stoppedAt(index);
 		}
 	}
 }

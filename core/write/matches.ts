@@ -1,7 +1,7 @@
 import type { ClientSession, Collection } from 'mongodb';
 
 import { type DocumentKey, filterFor, keyText } from './documentKey';
-import type { Statement } from './statement';
+import { filterKeyOf, type Statement } from './statement';
 
 export interface LookupOptions {
 	session?: ClientSession;
@@ -57,8 +57,8 @@ export function predictDeletes(
 	before: Map<string, number>,
 ): boolean[] {
 	const left = new Map(before);
-	return statements.map(({ key }) => {
-		const text = keyText(key);
+	return statements.map((statement) => {
+		const text = keyText(filterKeyOf(statement));
 		const count = left.get(text) ?? 0;
 		left.set(text, count - 1);
 		return count > 0;
@@ -71,7 +71,7 @@ export function predictUpdates(
 	after: Map<string, number>,
 	wasUpserted: (position: number) => boolean,
 ): boolean[] {
-	const texts = statements.map(({ key }) => keyText(key));
+	const texts = statements.map(filterKeyOf).map(keyText);
 	const createdAt = new Map<string, number>();
 	texts.forEach((text, position) => wasUpserted(position) && createdAt.set(text, position));
 	return statements.map(

@@ -61,7 +61,7 @@ function* encode({ body }: Statement, encoder: Encoder): Steps<Uint8Array> {
 		bson = yield* encoder.encode(body);
 	} catch (cause) {
 		const message = `The item cannot be stored as BSON: ${messageOf(cause)}`;
-		throw new StreamsError('INVALID_VALUE', message, 'Correct or remove that field.');
+		throw new StreamsError('INVALID_VALUE', message, 'Correct or remove that field.', { cause });
 	}
 	if (bson.length < MAX_STATEMENT_BYTES) return bson;
 	throw new StreamsError(
@@ -172,7 +172,7 @@ export class Preparer {
 		if (settings.operation !== 'applyChanges') return itemStatement(yield* convert(json), settings);
 		const event = json as ChangeEvent;
 		refuseOwnSource(this.context, event, target);
-		return yield* eventStatement(event, convert, this.context.server.topology === 'sharded');
+		return yield* eventStatement(event, convert, target.shardKey);
 	}
 
 	private failed(index: number, cause: unknown): SettledItem {

@@ -11,6 +11,8 @@ const REMEDIES: Readonly<Record<number, string>> = {
 	2: 'Correct the value that the server names. A time-series collection needs its time field declared as a date.',
 	28: 'The stored field is not an object. Set that whole field instead of a part of it.',
 	40: 'Give either the whole subdocument or dotted names inside it, not both.',
+	[ServerCode.shardKeyNotFound]:
+		"An upsert there needs the shard key. Add it to 'ID Fields'. For 'Apply Changes', let the user read config.collections, and shard the target as the source is, or have updates arrive without their document.",
 	66: "A stored document's _id cannot change. Remove _id from the item, or match on it under 'ID Fields'.",
 	121: "Make the item meet the collection's validation rules; 'Field Types' sets BSON types.",
 	166: 'Write to the collection behind the view.',
@@ -49,7 +51,9 @@ export function refusedItem({ code, errmsg = '', errInfo }: WriteError): FaultOu
 
 function inDoubt(cause: StreamsError, serverCode?: number): FaultOutcome {
 	const message = `The item may or may not have been written. ${cause.message}`;
-	const error = new StreamsError('OUTCOME_UNKNOWN', message, `${cause.remedy} ${CHECK_FIRST}`);
+	const error = new StreamsError('OUTCOME_UNKNOWN', message, `${cause.remedy} ${CHECK_FIRST}`, {
+		cause,
+	});
 	return { status: 'unknown', error, cause, serverCode };
 }
 
@@ -70,7 +74,7 @@ export function commandErrorOf(error: unknown): unknown {
 	if (!(error instanceof MongoBulkWriteError)) return error;
 	if (error.errorResponse instanceof MongoError) return error.errorResponse;
 	// Node's own socket errors, such as EPIPE, get here unwrapped.
-	if (typeof error.code === 'string') return new MongoNetworkError(error.message);
+	if (typeof error.code === 'string') return new MongoNetworkError(error.message, { cause: error });
 	const { result } = error;
 	const hasReply = result.hasWriteErrors() || result.getWriteConcernError() !== undefined;
 	return hasReply && error.ok !== 0 && result.isOk() ? undefined : error;

@@ -4,7 +4,7 @@ import { type Db, type Document, ObjectId, type WriteConcern } from 'mongodb';
 
 import { OWN_COLLECTION_PREFIX } from '../checkpoint/store';
 import { StreamsError } from '../errors';
-import { readCollectionFacts, readIndexes } from './collectionFacts';
+import { readCollectionFacts, readIndexes, readSearchIndexNames } from './collectionFacts';
 
 const STAGING_PREFIX = `${OWN_COLLECTION_PREFIX}staging_`;
 const ABANDONED_AFTER_MS = 24 * 60 * 60 * 1000;
@@ -32,12 +32,20 @@ export class Staging {
 	}
 
 	async create(): Promise<void> {
-		const { type, options } = await readCollectionFacts(this.db, this.target);
+		const { exists, type, options } = await readCollectionFacts(this.db, this.target);
 		if (type !== 'collection') {
 			throw new StreamsError(
 				'INVALID_OPTION',
 				`${this.db.databaseName}.${this.target} is a ${type === 'view' ? 'view' : 'time-series collection'}, which the output mode 'Complete' cannot swap`,
 				"Use the output mode 'Append', or write to an ordinary collection.",
+			);
+		}
+		const searchIndexes = exists ? await readSearchIndexNames(this.db, this.target) : [];
+		if (searchIndexes.length > 0) {
+			throw new StreamsError(
+				'INVALID_OPTION',
+				`${this.db.databaseName}.${this.target} has search indexes (${searchIndexes.join(', ')}), which the output mode 'Complete' would lose`,
+				"Use the output mode 'Append', or write to a collection that has none.",
 			);
 		}
 		await this.run({ create: this.name, ...options });
@@ -50,7 +58,8 @@ export class Staging {
 		const simple = options.collation ? { collation: { locale: 'simple' } } : {};
 		await this.run({
 			createIndexes: this.name,
-			indexes: indexes.map((index) => ({ ...simple, ...index })),
+			// The server chooses an index's version: Atlas's shared tiers have refused to be given one.
+			indexes: indexes.map(({ v: _version, ...index }) => ({ ...simple, ...index })),
 		});
 	}
 

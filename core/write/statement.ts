@@ -11,7 +11,10 @@ export interface Statement {
 	kind: 'insert' | 'update' | 'delete';
 	/** Its entry in that command's list. */
 	body: Document;
+	/** Writes with the same key keep their order. */
 	key: DocumentKey;
+	/** What the filter compares, where that is more than `key`. */
+	filterKey?: DocumentKey;
 	/** False where the server may find nothing to act on. */
 	alwaysWrites: boolean;
 	id?: unknown;
@@ -68,6 +71,8 @@ export function replaceStatement(
 	const update = needsLiteral ? [{ $replaceWith: { $literal: replacement } }] : replacement;
 	return updateStatement(key, update, upsert, id);
 }
+
+export const filterKeyOf = ({ key, filterKey }: Statement): DocumentKey => filterKey ?? key;
 
 export function deleteStatement(key: DocumentKey, id: unknown): Statement {
 	return { kind: 'delete', body: { q: filterFor(key), limit: 1 }, key, alwaysWrites: false, id };

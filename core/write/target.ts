@@ -1,17 +1,22 @@
+import type { DeploymentMatch } from '../connection/deployment';
 import { StreamsError } from '../errors';
 import {
 	collectionFacts,
 	type CollectionFacts,
 	type Namespace,
 	namespaceText,
+	shardKeyOf,
 	unindexedSize,
 } from './collectionFacts';
 import type { WriteContext } from './request';
-import { feedbackWarning } from './traps';
+import { feedbackWarning, matchWithSource } from './traps';
 import type { WriteSettings } from './writeSettings';
 
 export interface Target extends Namespace {
 	facts: CollectionFacts;
+	sourceMatch?: DeploymentMatch;
+	/** Only for change events through a mongos. Empty if there is none, or the user may not read it. */
+	shardKey?: readonly string[];
 	/** Why no item with these settings can be written there. */
 	refusal?: StreamsError;
 }
@@ -52,5 +57,8 @@ export async function inspectTarget(
 			`${name} holds about ${size.toLocaleString('en-US')} documents and has no index on ${idPaths.join(', ')}, so each item scans the whole collection. Create an index on the 'ID Fields'.`,
 		);
 	}
-	return { ...namespace, facts };
+	if (operation !== 'applyChanges') return { ...namespace, facts };
+	const isSharded = context.server.topology === 'sharded';
+	const shardKey = isSharded ? await shardKeyOf(client, namespace) : undefined;
+	return { ...namespace, facts, shardKey, sourceMatch: matchWithSource(context) };
 }

@@ -1,3 +1,4 @@
+import { compareDeployments, type DeploymentMatch } from '../connection/deployment';
 import { StreamsError } from '../errors';
 import { inSlices, type Steps } from '../steps';
 import { isPlainObject } from '../values/documents';
@@ -52,15 +53,18 @@ export async function setupWarnings(context: WriteContext): Promise<string[]> {
 	].filter((warning) => typeof warning === 'string');
 }
 
-export function feedbackWarning(
-	{ origin, server }: WriteContext,
-	target: Namespace,
-): string | undefined {
+/** How the trigger's deployment compares with the one written to. Undefined with no trigger to ask. */
+export function matchWithSource({ origin, server }: WriteContext): DeploymentMatch | undefined {
+	const { deploymentId } = server;
+	return origin && compareDeployments(origin, { deploymentId, processes: server.processes() });
+}
+
+export function feedbackWarning(context: WriteContext, target: Namespace): string | undefined {
+	const { origin } = context;
 	const isWatched =
-		origin?.deploymentId === server.deploymentId &&
-		origin.database === target.database &&
+		origin?.database === target.database &&
 		(origin.collections === 'all' || origin.collections.includes(target.collection));
-	if (!isWatched) return undefined;
+	if (!isWatched || matchWithSource(context) === 'different') return undefined;
 	return `This workflow's trigger watches ${namespaceText(target)}, so each write there can start the workflow again, without end. Write to another collection or database, or filter these changes out in the trigger.`;
 }
 
@@ -68,16 +72,22 @@ export function skippedEventWarning({ operationType }: ChangeEvent): string {
 	return `Events of type "${operationType.slice(0, 40)}" were skipped: only changes to documents are applied. Make that change to the target yourself if it should follow.`;
 }
 
+/** For an event that bears the target's name. Undefined where nothing tells. */
+function comesFrom({ _id }: ChangeEvent, { sourceMatch, facts }: Target): boolean | undefined {
+	if (sourceMatch === 'same' || sourceMatch === 'different') return sourceMatch === 'same';
+	// The resume token holds the source collection's UUID.
+	if (typeof _id?._data === 'string' && facts.uuid) {
+		return _id._data.toLowerCase().includes(facts.uuid);
+	}
+	if (sourceMatch === 'sameNames') return true;
+	return facts.uuid ? undefined : false;
+}
+
 export function refuseOwnSource(context: WriteContext, event: ChangeEvent, target: Target): void {
 	if (event.ns?.db !== target.database || event.ns.coll !== target.collection) return;
-	const { origin, server } = context;
+	const isSource = comesFrom(event, target);
+	if (isSource === false) return;
 	const name = namespaceText(target);
-	// With no trigger to ask, the resume token tells: it holds the source collection's UUID.
-	const token = typeof event._id?._data === 'string' ? event._id._data.toLowerCase() : undefined;
-	const uuid = target.facts.uuid;
-	const isSource = origin
-		? origin.deploymentId === server.deploymentId
-		: uuid !== undefined && token?.includes(uuid);
 	if (isSource) {
 		throw new StreamsError(
 			'INVALID_OPTION',
@@ -85,9 +95,7 @@ export function refuseOwnSource(context: WriteContext, event: ChangeEvent, targe
 			"Choose another 'Database' or 'Collection', or a credential for another server.",
 		);
 	}
-	if (isSource === undefined) {
-		context.warnings.add(
-			`The events name ${name} as their source and are applied to a collection of that name. Make sure that it is on another server.`,
-		);
-	}
+	context.warnings.add(
+		`The events name ${name} as their source and are applied to a collection of that name. Make sure that it is on another server.`,
+	);
 }

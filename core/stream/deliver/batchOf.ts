@@ -1,3 +1,4 @@
+import type { ServerFacts } from '../../connection/serverFacts';
 import type { Steps } from '../../steps';
 import { listRenderedNumbers } from '../../values/renderedNumbers';
 import type { Batch } from '../host';
@@ -10,7 +11,7 @@ import type { Parcel } from './courier';
 
 export function originOf(
 	settings: StreamSettings,
-	deploymentId: string,
+	server: ServerFacts,
 	items: Batch['items'],
 ): TriggerOrigin {
 	const { operationTypes, database, collections } = settings;
@@ -19,7 +20,8 @@ export function originOf(
 		renderedNumbers: listRenderedNumbers(items),
 		documentsOnly: settings.publishFullDocumentOnly,
 		operationTypes,
-		deploymentId,
+		deploymentId: server.deploymentId,
+		processes: server.processes(),
 		database,
 		collections,
 	};
@@ -55,7 +57,7 @@ export function batchOf(
 	return {
 		items,
 		origin: {
-			...originOf(run.settings, run.deploymentId, items),
+			...originOf(run.settings, run.connection.facts ?? run.serverFacts, items),
 			batch: {
 				streamId: checkpoint.streamId,
 				after: keyOf(range.after),
