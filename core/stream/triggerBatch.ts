@@ -15,6 +15,10 @@ export interface TriggerBatch {
 	partitionCount: number;
 	/** Nothing at or before this key will be delivered again. */
 	acknowledgedThrough: string;
+	/** Higher for each later delivery of the same events. Executions of release 0.1.0 have none. */
+	revision?: number;
+	/** Whether the trigger knows that it may have delivered these events before. */
+	isRedelivery?: boolean;
 	/** Whether these are documents of the initial copy. Each copy has its own `streamId`. */
 	isCopy: boolean;
 }

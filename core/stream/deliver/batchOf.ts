@@ -48,7 +48,7 @@ export function* takeItems({ host, shape }: Run, { events }: Parcel): Steps<Batc
 /** What the host gets for one attempt at a parcel, less the checkpoint, which is saved last. */
 export function batchOf(
 	run: Run,
-	{ range, events }: Parcel,
+	{ range, events, isRedelivery = false }: Parcel,
 	items: Batch['items'],
 ): Omit<Batch, 'checkpoint'> {
 	const { checkpoint } = run.progress;
@@ -65,6 +65,9 @@ export function batchOf(
 				partition: range.partition,
 				partitionCount: range.partitionCount,
 				acknowledgedThrough: keyOf(acknowledgedPosition(checkpoint)),
+				// The checkpoint is saved before each attempt, which raises its revision.
+				revision: checkpoint.revision,
+				isRedelivery,
 				isCopy: last.kind === 'copy',
 			},
 		},

@@ -14,6 +14,7 @@ import type { ReadyEvent } from './readyEvent';
 export interface Parcel {
 	range: Range;
 	events: ReadyEvent[];
+	isRedelivery?: boolean;
 }
 
 const FIRST_RETRY_MS = 1_000;
@@ -40,7 +41,7 @@ export class Courier {
 	private async settle(parcel: Parcel, maxAttempts: number): Promise<void> {
 		const { host, settings, signal } = this.run;
 		for (let round = 1, attempts = 0; ; round++) {
-			const result = await this.attempt(parcel);
+			const result = await this.attempt(round > 1 ? { ...parcel, isRedelivery: true } : parcel);
 			if (result === undefined) return;
 			if (result.status === 'interrupted') {
 				if (result.remedy) this.reportOnce(result.reason, result.remedy);
@@ -167,7 +168,7 @@ export class Courier {
 		const ranges = progress.split(range, events[middle - 1].position);
 		for (const [index, half] of [events.slice(0, middle), events.slice(middle)].entries()) {
 			await this.settle(
-				{ range: ranges[index], events: half },
+				{ range: ranges[index], events: half, isRedelivery: true },
 				half.length === 1 ? settings.maxAttempts : 1,
 			);
 		}

@@ -72,6 +72,6 @@ export async function replayPending(run: Run, courier: Courier): Promise<void> {
 			ranges.unshift(rest);
 		}
 		if (events.length === 0) progress.acknowledge(range, 0);
-		else await courier.deliver({ range, events });
+		else await courier.deliver({ range, events, isRedelivery: true });
 	}
 }

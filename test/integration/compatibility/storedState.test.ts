@@ -89,7 +89,11 @@ describe.each(recordedVersions())('what %s stored', (version) => {
 		const items = await (await host.start()).received(3);
 		const fields = { at: '2025-03-01T00:00:00.000Z', total: '0.10' };
 		expect(items).toEqual([3, 4, 5].map((_id) => ({ _id, ...fields })));
-		expect(host.batches[0].origin.batch).toEqual(batchInFlight);
+		expect(host.batches[0].origin.batch).toEqual({
+			...batchInFlight,
+			revision: expect.any(Number),
+			isRedelivery: true,
+		});
 	});
 
 	test.each(STORES)('MongoDB Write skips what the store %s has on record', async (store) => {

@@ -105,7 +105,12 @@ test('writes during the copy, across a restart, leave no gap, and each insert ar
 	await host.start();
 	await waitFor('the delete', () => host.batches.at(-1).items.at(-1).operationType === 'delete');
 
-	expect(host.batches[1].origin.batch).toEqual(inFlight.origin.batch);
+	expect(host.batches[1].origin.batch).toEqual({
+		...inFlight.origin.batch,
+		revision: expect.any(Number),
+		isRedelivery: true,
+	});
+	expect(host.batches[1].origin.batch.revision).toBeGreaterThan(inFlight.origin.batch.revision);
 	const idsOfType = (type) =>
 		host.items.filter((item) => item.operationType === type).map((item) => item.documentKey._id);
 	const stored = (await rows().find().sort({ _id: 1 }).toArray()).map(({ _id }) => _id);

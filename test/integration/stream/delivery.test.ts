@@ -15,7 +15,12 @@ const watch = useStreams();
 const mongo = useMongo();
 const rows = () => mongo.db.collection('rows');
 const idsOf = (batch) => batch.items.map((item) => item.documentKey._id);
-const rangeOf = ({ origin: { batch } }) => ({ ...batch, acknowledgedThrough: undefined });
+const rangeOf = ({ origin: { batch } }) => ({
+	...batch,
+	acknowledgedThrough: undefined,
+	revision: undefined,
+	isRedelivery: undefined,
+});
 
 /** A stopped host whose checkpoint lies before these inserts. */
 async function withBacklog(given, ids) {
