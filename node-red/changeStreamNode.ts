@@ -1,4 +1,4 @@
-import { explainError } from '../core/connection/explainError';
+import { explainError, logText } from '../core/connection/explainError';
 import { sendOptions } from '../core/messages/messageOptions';
 import { MessageSender } from '../core/messages/messageSender';
 import { resolveOptions } from '../core/options/resolveOptions';
@@ -93,6 +93,6 @@ export function setUpChangeStream(node: Node, config: Config, red: Red): void {
 		});
 	} catch (error) {
 		line.show(BAD_SETTINGS);
-		node.error(explainError(error).fullMessage);
+		node.error(logText(explainError(error)));
 	}
 }

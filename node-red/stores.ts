@@ -53,6 +53,7 @@ export function contextStore(red: Red, node: Node, name: string): CheckpointStor
 			'CHECKPOINT_UNAVAILABLE',
 			`The context store "${store}" failed: ${messageOf(error)}`,
 			"Repair that store, or change 'Checkpoint Store'.",
+			{ cause: error },
 		);
 	};
 	return {

@@ -1,5 +1,5 @@
 import { acquireClient } from '../core/connection/clientPool';
-import { explainError } from '../core/connection/explainError';
+import { explainError, logText } from '../core/connection/explainError';
 import type { StreamsError } from '../core/errors';
 import { gatherOptions } from '../core/messages/messageOptions';
 import type { MessageResult } from '../core/messages/messageResult';
@@ -73,7 +73,7 @@ function openIntake(node: Node, config: Config, red: Red, line: StatusLine): Int
 		(error: unknown) => {
 			if (closing.signal.aborted) return;
 			line.show(DISCONNECTED);
-			node.warn(explainError(error, connection.secrets).fullMessage);
+			node.warn(logText(explainError(error, connection.secrets), connection.secrets));
 		},
 	);
 	return {
@@ -95,7 +95,7 @@ export function setUpWrite(node: Node, config: Config, red: Red): void {
 	} catch (error) {
 		line.show(BAD_SETTINGS);
 		line.close();
-		node.error(explainError(error).fullMessage);
+		node.error(logText(explainError(error)));
 		intake = refusingIntake(explainError(error));
 	}
 
