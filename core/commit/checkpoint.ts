@@ -2,7 +2,6 @@ import type { ClientSession, Db } from 'mongodb';
 
 import { DirectoryStore } from '../checkpoint/directoryStore';
 import { explainError } from '../connection/explainError';
-import { checkDatabaseName } from '../connection/namespace';
 import { StreamsError } from '../errors';
 import { inSlices } from '../steps';
 import { collectionFacts, type Namespace, namespaceText } from '../write/collectionFacts';
@@ -11,27 +10,51 @@ import type { WriteContext } from '../write/request';
 import { CollectionLedger } from './collectionLedger';
 import type { CommitHost } from './commitHost';
 import type { CommitSettings } from './commitOptions';
-import type { CommitRecord } from './commitRecord';
+import { type CommitRecord, marksOf } from './commitRecord';
 import { takeFingerprints } from './fingerprints';
 import { type InputIdentity, shortHash } from './inputIdentity';
-import type { Ledger } from './ledger';
-import type { Delivery } from './progress';
+import type { Ledger, LedgerView } from './ledger';
+import { type Delivery, digestFor } from './progress';
+import { recordsDatabase } from './recordsDatabase';
 import { TextLedger } from './textLedger';
 
 /** One run's view of its writer's ledger. */
 export class Checkpoint {
 	constructor(
 		private readonly context: WriteContext,
-		readonly ledger: Ledger,
+		/** Absent for input that cannot come again. */
+		private readonly ledger: Ledger | undefined,
 		readonly delivery: Delivery,
 		readonly isTransactional: boolean,
 		/** Runs with the same key take turns: their transactions would only abort each other. */
 		readonly contendsFor: string,
 	) {}
 
+	get keepsRecords(): boolean {
+		return this.ledger !== undefined;
+	}
+
+	async read(session?: ClientSession): Promise<LedgerView> {
+		const { ledger, delivery } = this;
+		const { input, fingerprints } = delivery;
+		if (!ledger) return { records: [] };
+		const view = await ledger.read(input, session);
+		const [own] = view.records;
+		if (input.kind !== 'execution' || !own) return view;
+		if (own.count === fingerprints.length && own.digest === digestFor(delivery, marksOf(own))) {
+			return view;
+		}
+		// What a run with other items means depends on how far the runs after it came.
+		for (let run = input.run + 1; ; run++) {
+			const { records } = await ledger.read({ ...input, run }, session);
+			if (records.length === 0) return view;
+			view.records.push(...records);
+		}
+	}
+
 	async save(record: CommitRecord, session?: ClientSession): Promise<void> {
 		try {
-			await this.ledger.save(this.delivery.input, record, session);
+			await this.ledger?.save(this.delivery.input, record, session);
 		} catch (error) {
 			if (session) throw error;
 			// Failing the run would bring the input back, to be written a second time for certain.
@@ -41,7 +64,7 @@ export class Checkpoint {
 
 	async close(): Promise<void> {
 		await this.ledger
-			.prune(this.delivery.input)
+			?.prune(this.delivery.input)
 			.catch((error: unknown) => this.warn('Old checkpoint records were not removed', error));
 	}
 
@@ -64,11 +87,9 @@ function checkFitsCollectionStore({ client, settings }: WriteContext): void {
 	}
 }
 
-/** The same for every part of a batch, wherever its items go. */
 function ledgerDatabase(context: WriteContext, host: CommitHost): Db {
-	const { client, connection, settings, origin } = context;
-	const name = host.databaseVaries ? connection.database : settings.database || origin?.database;
-	if (name) return client.db(checkDatabaseName(name));
+	const database = recordsDatabase(context, host);
+	if (database) return database;
 	throw new StreamsError(
 		'INVALID_OPTION',
 		"The checkpoint store 'MongoDB Collection' needs one fixed database for its records",
@@ -129,14 +150,23 @@ export async function openCheckpoint(
 	}
 	await ledger.open(settings.forceDeleteTempCheckpointLocation);
 
+	const mayRunAgain = host.mayRunAgain ?? false;
 	const delivery: Delivery = {
 		input,
 		fingerprints: await inSlices(
 			takeFingerprints(context.itemCount, (index) => context.itemAt(index)),
 		),
-		mayRunAgain: host.mayRunAgain ?? false,
+		mayRunAgain,
+		isLastRun: !mayRunAgain || (host.isLastRun ?? false),
 		continuesOnFailure: context.continuesOnFailure ?? false,
 	};
 	const scope = input.kind === 'trigger' ? input.batch.streamId : input.id;
-	return new Checkpoint(context, ledger, delivery, isTransactional, shortHash(writer, scope));
+	const canComeAgain = input.kind !== 'execution' || !host.neverRetries;
+	return new Checkpoint(
+		context,
+		canComeAgain ? ledger : undefined,
+		delivery,
+		isTransactional,
+		shortHash(writer, scope),
+	);
 }

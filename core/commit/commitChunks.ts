@@ -90,7 +90,7 @@ class ChunkedCommit {
 			throw new StreamsError('CANCELLED', 'The execution was cancelled', 'Send the rest again.');
 		}
 		const { checkpoint } = this;
-		const view = await checkpoint?.ledger.read(checkpoint.delivery.input, session);
+		const view = await checkpoint?.read(session);
 		const progress = checkpoint && view && decide(checkpoint.delivery, view);
 		const { pending, stopReason } = this.pendingItems(progress);
 		const chunk: Chunk =

@@ -26,6 +26,10 @@ export interface CommitHost {
 	isSubWorkflow?: boolean;
 	/** Whether one trigger batch can reach this writer in several runs: a loop, or joined branches. */
 	mayRunAgain?: boolean;
+	/** Whether no such run can follow this one. False if the host is not sure. */
+	isLastRun?: boolean;
+	/** Whether this execution (or message) is never tried again, so that no record of it can match. */
+	neverRetries?: boolean;
 	/** Whether the database is computed, and so no place to find records in again. */
 	databaseVaries?: boolean;
 	/** The host's own storage for one text. Throws where that storage cannot be relied on. */

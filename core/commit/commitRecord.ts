@@ -35,6 +35,8 @@ export interface CommitRecord {
 	range?: Range;
 	/** Of a trigger batch, which may yet be split. */
 	fingerprints?: string;
+	/** Whether the writer was sure to have no further run at this input. */
+	isLastRun?: boolean;
 	/** The latest replay of this run brought other items than those that were committed. */
 	cameBackChanged?: boolean;
 }

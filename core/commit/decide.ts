@@ -3,13 +3,13 @@ import {
 	type CommitRecord,
 	FORCE_DELETE,
 	isCommitted,
-	Mark,
 	marksOf,
 	type Range,
 	type RangeRecord,
 } from './commitRecord';
 import { EXECUTION_RECORD_MS, inputKey } from './inputIdentity';
 import type { LedgerView } from './ledger';
+import { cameToTheEnd, holdEveryItem, isFinished } from './loopRuns';
 import { type Delivery, digestFor, Progress } from './progress';
 import { contains, isCoveredBy, isPartOf, isSameRange, overlaps } from './ranges';
 import { inheritFromWhole } from './splitBatch';
@@ -36,7 +36,7 @@ export function decide(delivery: Delivery, view: LedgerView, now = Date.now()): 
 	const key = inputKey(input);
 	const own = view.records.find((record) => record.key === key);
 	if (input.kind === 'trigger') return decideRange(delivery, input.batch, own, view);
-	if (own) return meetAgain(delivery, own);
+	if (own) return meetAgain(delivery, own, view.records);
 	if (input.kind === 'execution' && now - input.startedAt > EXECUTION_RECORD_MS) {
 		throw cannotTell('its first attempt is older than the records that are kept');
 	}
@@ -45,7 +45,8 @@ export function decide(delivery: Delivery, view: LedgerView, now = Date.now()): 
 
 const isWhole = (record: CommitRecord): boolean => marksOf(record).every(isCommitted);
 
-function meetAgain(delivery: Delivery, own: CommitRecord): Progress {
+/** `runs` has the records of the writer's runs at this input, `own` among them. */
+function meetAgain(delivery: Delivery, own: CommitRecord, runs: CommitRecord[]): Progress {
 	const { input, fingerprints } = delivery;
 	const marks = marksOf(own);
 	const sameCount = own.count === fingerprints.length;
@@ -59,9 +60,15 @@ function meetAgain(delivery: Delivery, own: CommitRecord): Progress {
 			"Nothing was written. Set 'Batch ID' to an expression that differs for each batch and stays the same when a batch is repeated, such as a file name or a request ID.",
 		);
 	}
-	const isFinished = delivery.continuesOnFailure ? !marks.includes(Mark.pending) : isWhole(own);
-	if (sameItems && (sameCount || !isFinished)) return Progress.resume(delivery, own);
-	if (!isFinished) throw changedHalfWay();
+	const wasFinished = isFinished(delivery, own);
+	if (sameItems && (sameCount || !wasFinished)) return Progress.resume(delivery, own);
+	if (!wasFinished) throw changedHalfWay();
+	// An item of a run that never committed may have moved into this one.
+	if (!cameToTheEnd(delivery, runs) && !holdEveryItem(delivery, runs)) {
+		throw cannotTell(
+			'this node takes it in several runs, as in a loop, and a run that was written has come back with other items',
+		);
+	}
 	return Progress.allCommitted(delivery, { ...own, cameBackChanged: true });
 }
 
@@ -74,11 +81,14 @@ function decideRange(
 	const ranged = records.filter((record): record is RangeRecord => record.range !== undefined);
 	const overlapping = ranged.filter((record) => overlaps(record.range, range));
 	const isOnlyInWholes = overlapping.every((record) => contains(record.range, range));
-	if (own && (isOnlyInWholes || isWhole(own))) return meetAgain(delivery, own);
+	const runs = overlapping.filter((record) => isSameRange(record.range, range));
+	if (own && (isOnlyInWholes || isWhole(own))) return meetAgain(delivery, own, runs);
 
 	// One run's record stands for its whole range only where the writer has no other runs.
 	const runsOnce =
-		!delivery.mayRunAgain && [delivery.input, ...overlapping].every(({ run }) => run === 0);
+		!delivery.mayRunAgain &&
+		delivery.input.run === 0 &&
+		overlapping.every(({ run, isLastRun }) => run === 0 && isLastRun !== false);
 	const finished = overlapping.filter(isWhole).map((record) => record.range);
 	if (runsOnce && finished.length > 0 && isCoveredBy(range, finished)) {
 		return Progress.allCommitted(delivery);
@@ -91,9 +101,7 @@ function decideRange(
 		throw cannotTell('it is older than the records that are kept');
 	}
 	// Items may have moved between an earlier run of this loop and this one.
-	if (overlapping.some((record) => isSameRange(record.range, range) && record.cameBackChanged)) {
-		throw changedHalfWay();
-	}
+	if (runs.some(({ cameBackChanged }) => cameBackChanged)) throw changedHalfWay();
 
 	const wholes = overlapping.filter((record) => isPartOf(range, record.range));
 	if (wholes.length === 0) return new Progress(delivery);

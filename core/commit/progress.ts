@@ -24,6 +24,8 @@ export interface Delivery {
 	fingerprints: Float64Array;
 	/** Whether the host may run this writer again for the same trigger batch, as in a loop. */
 	mayRunAgain: boolean;
+	/** Whether no such run can follow this one. */
+	isLastRun: boolean;
 	/** Whether a failed item is passed on as such. Otherwise it stops the writer, and is tried again. */
 	continuesOnFailure: boolean;
 }
@@ -114,6 +116,7 @@ export class Progress {
 			version: COMMIT_FORMAT,
 			key: inputKey(input),
 			run: input.run,
+			isLastRun: this.delivery.isLastRun,
 			count: this.marks.length,
 			marks: encodeMarks(this.marks),
 			digest: digestFor(this.delivery, this.marks),

@@ -3,12 +3,12 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { CommitHost } from '../commit/commitHost';
 import { resolveCommitSettings } from '../commit/commitOptions';
 import type { ConnectionTarget } from '../connection/connectionTarget';
-import { explainError } from '../connection/explainError';
+import { explainError, logText } from '../connection/explainError';
 import { messageOf, StreamsError } from '../errors';
 import { Pacer } from '../pacer';
 import type { BatchResult } from '../stream/host';
 import { untilAborted, within } from '../waiting';
-import { allOutcomes, type ItemOutcome } from '../write/outcome';
+import { allOutcomes, isFault, type ItemOutcome } from '../write/outcome';
 import { runWrite } from '../write/runWrite';
 import type { WriteSettings } from '../write/writeSettings';
 import { type Answer, claim } from './acknowledgements';
@@ -82,7 +82,9 @@ export class MessageWriter {
 		try {
 			this.enqueue(message, answer);
 		} catch (error) {
-			refuseMessage(message, explainError(error, this.setup.connection.secrets), answer);
+			const refusal = explainError(error, this.setup.connection.secrets);
+			this.logIfUnexpected(refusal);
+			refuseMessage(message, refusal, answer);
 		}
 	}
 
@@ -95,6 +97,11 @@ export class MessageWriter {
 		await within(LAST_WORD_MS, this.gatherer.flush());
 		this.abandoning.abort();
 		await this.gatherer.flush();
+	}
+
+	/** A message's error goes to the flow, which may swallow it, and has no stack. */
+	private logIfUnexpected(error: StreamsError): void {
+		if (error.code === 'UNEXPECTED') this.setup.warn(logText(error, this.setup.connection.secrets));
 	}
 
 	private hasCheckpoint(settings: WriteSettings): boolean {
@@ -166,12 +173,14 @@ export class MessageWriter {
 			itemAt: (index) => (list ? list[index] : entries[index].message.payload),
 			settingsAt: (index) => (list ? settings : entries[index].settings),
 			origin: message.receipt?.origin,
-			host: { ...host, notes: {} },
+			host: { ...host, notes: {}, neverRetries: true },
 			signal: this.cancelling.signal,
 		});
 		try {
 			const { outcomes, warnings } = await untilAborted(writing, this.abandoning.signal);
 			for (const warning of warnings) this.setup.warn(warning);
+			const errors = outcomes.filter(isFault).map(({ cause, error }) => cause ?? error);
+			for (const error of new Set(errors)) this.logIfUnexpected(error);
 			return outcomes;
 		} catch {
 			return Array<ItemOutcome>(itemCount).fill({ status: 'unknown', error: stoppedDuring() });
@@ -188,7 +197,8 @@ export class MessageWriter {
 		} catch (error) {
 			// A read-only payload, say. Thrown on, it would end the queue and the host's process.
 			const reason = `A message could not be passed on after its write: ${messageOf(error)}`;
-			this.setup.warn(reason);
+			const remedy = 'Check that its payload can be changed.';
+			this.logIfUnexpected(new StreamsError('UNEXPECTED', reason, remedy, { cause: error }));
 			verdict = { status: 'interrupted', reason };
 		}
 		// A turn later, so that a writer wired right behind this one has made its own claim.

@@ -29,6 +29,7 @@ function deliveryOf(
 		input: { kind: 'trigger', batch: originOf(start, end, batch).batch!, run },
 		fingerprints: Float64Array.from(items),
 		mayRunAgain: loops,
+		isLastRun: !loops,
 		continuesOnFailure: false,
 	};
 }
@@ -73,7 +74,8 @@ test('a partly committed batch goes on only if its committed items are the same'
 
 test('a loop stops rather than go on after a run whose items have changed', () => {
 	deliver(0, 4, [1, 2], { loops: true });
-	expect(deliver(0, 4, [9, 1], { loops: true })).toEqual([]);
+	expect(() => deliver(0, 4, [9, 1], { loops: true })).toThrow('Cannot tell');
+	expect(deliver(0, 4, [1], { loops: true })).toEqual([]);
 	expect(() => deliver(0, 4, [2, 3], { loops: true, run: 1 })).toThrow('partly written');
 	deliver(0, 4, [1, 2], { loops: true });
 	expect(deliver(0, 4, [3, 4], { loops: true, run: 1 })).toEqual([3, 4]);
