@@ -17,6 +17,10 @@ export interface Chunk {
 	stopReason?: StreamsError;
 	/** Commit nothing of this attempt. Without a `stopReason` the writer is asked again. */
 	isVoid?: boolean;
+	/** Do not ask the writer again, although the chunk is void. */
+	isLast?: boolean;
+	/** By item, the `_id`s that were generated, which a second attempt must reuse. */
+	generatedIds?: ReadonlyMap<number, unknown>;
 }
 
 export interface ChunkWriter {
@@ -25,7 +29,13 @@ export interface ChunkWriter {
 	/** Writers with the same key would conflict, so within a process they take turns. */
 	contendsFor?: string;
 	/** Settles as many of these items as fit a transaction. Throws the driver's errors in one. */
-	write(pending: readonly number[], session?: ClientSession): Promise<Chunk>;
+	write(
+		pending: readonly number[],
+		session: ClientSession | undefined,
+		isDone: (index: number) => boolean,
+	): Promise<Chunk>;
+	/** Called after the last chunk. Never throws. */
+	close?(): Promise<void>;
 }
 
 interface Step extends Chunk {
@@ -39,6 +49,24 @@ const heldBack = (index: number): StreamsError =>
 		`The item was not tried, because the write stopped at item ${index}`,
 		'Correct that item and send this one again.',
 	);
+
+/** What a chunk's outcomes become when its commit was sent and not confirmed. */
+export function unconfirmedOutcomes(
+	{ outcomes, generatedIds }: Chunk,
+	cause: StreamsError,
+	remedy: string,
+): Map<number, ItemOutcome> {
+	const message = `The commit was not confirmed, so the item may or may not have been written. ${cause.message}`;
+	const error = new StreamsError('OUTCOME_UNKNOWN', message, remedy, { cause });
+	return new Map(
+		[...outcomes].map(([index, outcome]) => [
+			index,
+			isFault(outcome)
+				? outcome
+				: { status: 'unknown', error, cause, generatedId: generatedIds?.get(index) },
+		]),
+	);
+}
 
 class ChunkedCommit {
 	private readonly outcomes: Array<ItemOutcome | undefined>;
@@ -68,6 +96,7 @@ class ChunkedCommit {
 			stopReason = this.explain(error);
 		}
 		await this.checkpoint?.close();
+		await this.writer.close?.();
 		const error = stopReason ?? heldBack(0);
 		const notTried: FaultOutcome = { status: 'notTried', error };
 		return this.outcomes.map((outcome) => outcome ?? notTried);
@@ -93,9 +122,15 @@ class ChunkedCommit {
 		const view = await checkpoint?.read(session);
 		const progress = checkpoint && view && decide(checkpoint.delivery, view);
 		const { pending, stopReason } = this.pendingItems(progress);
+		const isDone = (index: number): boolean => {
+			const outcome = this.outcomes[index] ?? progress?.earlierOutcome(index);
+			return outcome !== undefined && !isFault(outcome);
+		};
 		const chunk: Chunk =
-			pending.length > 0 ? await this.writer.write(pending, session) : { outcomes: new Map() };
-		const isLast = !chunk.isVoid && chunk.outcomes.size >= pending.length;
+			pending.length > 0
+				? await this.writer.write(pending, session, isDone)
+				: { outcomes: new Map() };
+		const isLast = chunk.isLast ?? (!chunk.isVoid && chunk.outcomes.size >= pending.length);
 		const step: Step = { ...chunk, progress, isLast };
 		if (isLast) step.stopReason ??= stopReason;
 		if (chunk.isVoid) return step;
@@ -136,15 +171,12 @@ class ChunkedCommit {
 		forgetCollectionFacts(client);
 		if (!(error instanceof UnknownCommit)) return explainError(error, connection.secrets);
 		const cause = explainError(error.cause, connection.secrets);
-		const doubt = new StreamsError(
-			'OUTCOME_UNKNOWN',
-			`The commit was not confirmed, so the item may or may not have been written. ${cause.message}`,
-			'Retry the execution, or send the same batch again: the checkpoint skips what did commit.',
-		);
-		for (const [index, outcome] of this.step?.outcomes ?? []) {
-			this.outcomes[index] = isFault(outcome)
-				? outcome
-				: { status: 'unknown', error: doubt, cause };
+		if (!this.step) return cause;
+		const remedy = this.checkpoint?.keepsRecords
+			? 'Retry the execution, or send the same batch again: the checkpoint skips what did commit.'
+			: "Look at the collection before you send it again. With a 'Batch ID', a repeat is safe.";
+		for (const [index, outcome] of unconfirmedOutcomes(this.step, cause, remedy)) {
+			this.outcomes[index] = outcome;
 		}
 		return cause;
 	}

@@ -5,6 +5,7 @@ import { Pacer } from '../pacer';
 import type { WriteContext } from '../write/request';
 import type { ChunkWriter } from './commitChunks';
 import type { CommitSettings } from './commitOptions';
+import { fencedWriter } from './fencedWriter';
 import { ItemWriter } from './itemWriter';
 import { withCheckpoint } from './withCheckpoint';
 
@@ -43,10 +44,12 @@ export async function writeCheckpointed(
 	// The trigger delivers a failed batch again, whole or in parts, and perhaps with other content.
 	const isAllOrNothing =
 		!!context.origin?.batch && !settings.batchId && !context.continuesOnFailure;
+	// The collection store's own transactions keep a late execution out.
+	const needsFence = settings.checkpointStore !== 'collection' && !settings.batchId;
 	const writer =
 		context.settings.outputMode === 'complete'
 			? completeWriter(context)
-			: new ItemWriter(context, isAllOrNothing);
+			: (needsFence && fencedWriter(context)) || new ItemWriter(context, isAllOrNothing);
 	const targets = settings.checkpointStore === 'collection' ? await namedTargets(context) : [];
 	return await withCheckpoint(context, settings, writer, targets);
 }

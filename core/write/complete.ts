@@ -38,7 +38,7 @@ async function* staged(
 	context: WriteContext,
 	targets: Map<string, StagedTarget>,
 ): AsyncGenerator<PreparedItem> {
-	for await (const item of await remainingItems(context)) {
+	for await (const item of remainingItems(context)) {
 		if ('outcome' in item) {
 			yield item;
 			continue;

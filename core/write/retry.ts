@@ -1,50 +1,90 @@
+import { StreamsError } from '../errors';
+import { Pacer } from '../pacer';
 import { namespaceText } from './collectionFacts';
 import { keyText } from './documentKey';
-import { isFault, isWritten } from './outcome';
-import { Pacer } from '../pacer';
-import { type PendingItem, type PreparedItem, type PreparedWrite, Preparer } from './prepare';
+import { isFault, type ItemOutcome } from './outcome';
+import { type PendingItem, type PreparedWrite, Preparer } from './prepare';
 import type { WriteContext } from './request';
 
 const documentOf = (write: PreparedWrite): string =>
 	`${namespaceText(write)}\0${keyText(write.statement.key)}`;
 
-/** For each document, the last item that the earlier attempt wrote there past a failed one. */
-async function lastWrites(context: WriteContext, preparer: Preparer): Promise<Map<string, number>> {
-	const earlier = context.earlierOutcomes ?? [];
-	const last = new Map<string, number>();
-	const pacer = new Pacer();
-	const firstFault = earlier.findIndex(isFault);
-	for (let index = firstFault + 1; firstFault >= 0 && index < earlier.length; index++) {
-		if (!isWritten(earlier[index]) && earlier[index].status !== 'unmatched') continue;
-		const item = await preparer.prepare(index);
-		if ('statement' in item) last.set(documentOf(item), index);
-		if (pacer.isDue()) await pacer.pause();
-	}
-	return last;
-}
-
-function* itemsAfter(
+/** An insert that may have arrived keeps the `_id` that it was given then. */
+export function prepareAgain(
 	context: WriteContext,
 	preparer: Preparer,
-	last: Map<string, number>,
-): Generator<PendingItem> {
-	// Writing it now would put an older state over a newer one.
-	const isOvertaken = (item: PreparedItem): boolean =>
-		'statement' in item && (last.get(documentOf(item)) ?? -1) > item.index;
-	for (let index = 0; index < context.itemCount; index++) {
-		const outcome = context.earlierOutcomes?.[index];
-		if (!outcome) yield preparer.prepare(index);
-		else if (!isFault(outcome)) yield { index, outcome };
-		else {
-			yield Promise.resolve(preparer.prepare(index, outcome.generatedId)).then((item) =>
-				isOvertaken(item) ? { index, outcome } : item,
-			);
-		}
-	}
+	index: number,
+): PendingItem {
+	const earlier = context.earlierOutcomes?.[index];
+	return preparer.prepare(index, earlier && isFault(earlier) ? earlier.generatedId : undefined);
 }
 
 /** The items that are still to write. Those that an earlier attempt settled keep their outcome. */
-export async function remainingItems(context: WriteContext): Promise<Iterable<PendingItem>> {
+export function* remainingItems(context: WriteContext): Generator<PendingItem> {
 	const preparer = new Preparer(context);
-	return itemsAfter(context, preparer, await lastWrites(context, preparer));
+	for (let index = 0; index < context.itemCount; index++) {
+		const outcome = context.earlierOutcomes?.[index];
+		yield outcome && !isFault(outcome)
+			? { index, outcome }
+			: prepareAgain(context, preparer, index);
+	}
+}
+
+/**
+ * An unordered attempt goes on past its failed items. When one of those is written after all, the
+ * later writes to its document are made again, so that it ends as if all had come in their turn.
+ */
+export class LaterWrites {
+	private readonly byDocument = new Map<string, number[]>();
+
+	static async find(
+		{ itemCount, settings }: WriteContext,
+		preparer: Preparer,
+		firstPending: number,
+		isDone: (index: number) => boolean,
+	): Promise<LaterWrites> {
+		const found = new LaterWrites();
+		if (settings.ordered || settings.operation === 'insert') return found;
+		const pacer = new Pacer();
+		for (let index = firstPending; index < itemCount; index++) {
+			if (!isDone(index)) continue;
+			const item = await preparer.prepare(index);
+			if ('statement' in item && item.statement.kind !== 'insert') {
+				const indexes = found.byDocument.get(documentOf(item)) ?? [];
+				indexes.push(index);
+				found.byDocument.set(documentOf(item), indexes);
+			}
+			if (pacer.isDue()) await pacer.pause();
+		}
+		return found;
+	}
+
+	/** The items to write again after this one. */
+	after(write: PreparedWrite): number[] {
+		const indexes = this.byDocument.size > 0 ? this.byDocument.get(documentOf(write)) : undefined;
+		return indexes?.filter((index) => index > write.index) ?? [];
+	}
+}
+
+/** Repeated items keep their first outcome. An item is done only once its repeats are on top again. */
+export function settleRepeats(
+	outcomes: Map<number, ItemOutcome>,
+	repeatsByItem: ReadonlyMap<number, number[]>,
+): void {
+	for (const [index, repeats] of repeatsByItem) {
+		const own = outcomes.get(index);
+		if (!own || isFault(own)) continue;
+		for (const later of repeats) {
+			const repeat = outcomes.get(later);
+			if (repeat && !isFault(repeat)) continue;
+			const error = new StreamsError(
+				'OUTCOME_UNKNOWN',
+				`The item was written late, and item ${later} for the same document could not be written again after it. ${repeat?.error.message ?? 'The write stopped first'}`,
+				'The document may be out of date. Send both items again, in their order.',
+				{ cause: repeat?.error },
+			);
+			outcomes.set(index, { status: 'unknown', error });
+		}
+	}
+	for (const later of [...repeatsByItem.values()].flat()) outcomes.delete(later);
 }

@@ -1,4 +1,7 @@
+import { commitChunks } from '../commit/commitChunks';
 import { resolveCommitSettings } from '../commit/commitOptions';
+import { fencedWriter } from '../commit/fencedWriter';
+import { ItemWriter } from '../commit/itemWriter';
 import { writeCheckpointed } from '../commit/writeCheckpointed';
 import { acquireClient, type ClientLease } from '../connection/clientPool';
 import { explainError } from '../connection/explainError';
@@ -17,8 +20,12 @@ import type { WriteSettings } from './writeSettings';
 
 type Writer = (context: WriteContext) => Promise<ItemOutcome[]>;
 
-export async function writeItems(context: WriteContext): Promise<ItemOutcome[]> {
-	const { outcomes, stopReason } = await writePrepared(context, await remainingItems(context));
+async function writeItems(context: WriteContext): Promise<ItemOutcome[]> {
+	const writer =
+		fencedWriter(context) ?? (context.earlierOutcomes && new ItemWriter(context, false));
+	if (writer) return await commitChunks(context, writer);
+	// A first attempt with nothing to record needs no chunks, which keeps every lane busy.
+	const { outcomes, stopReason } = await writePrepared(context, remainingItems(context));
 	return allOutcomes(context.itemCount, outcomes, stopReason);
 }
 

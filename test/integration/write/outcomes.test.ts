@@ -216,16 +216,37 @@ describe('a second attempt', () => {
 		},
 	);
 
-	test('does not put a failed item over a later one with the same id', async () => {
+	test.each([
+		['replace', { _id: 1, n: 2 }],
+		['update', { _id: 1, n: 2, bad: 1 }],
+	])('of %s ends as if a failed item had been written in its turn', async (operation, expected) => {
+		await refuseBad();
+		const items = [
+			{ _id: 1, n: 1, bad: 1 },
+			{ _id: 1, n: 2 },
+		];
+		const given = { operation, ordered: false };
+		const first = await write(items, given);
+		await mongo.db.command({ collMod: 'target', validator: {} });
+		const second = await write(items, given, { earlierOutcomes: first.outcomes });
+		expect(second.statuses).toEqual(['updated', 'inserted']);
+		expect(await stored()).toEqual([expected]);
+	});
+
+	test('does not call a failed item done until the later one is on top again', async () => {
 		await refuseBad();
 		const items = [
 			{ _id: 1, bad: 1 },
 			{ _id: 1, newer: true },
 		];
+		const attempt = async (validator: object, earlierOutcomes) => {
+			await mongo.db.command({ collMod: 'target', validator });
+			return await write(items, { ordered: false }, { earlierOutcomes });
+		};
 		const first = await write(items, { ordered: false });
-		await mongo.db.command({ collMod: 'target', validator: {} });
-		const second = await write(items, { ordered: false }, { earlierOutcomes: first.outcomes });
-		expect(second.statuses).toEqual(['failed', 'inserted']);
+		const second = await attempt({ newer: { $exists: false } }, first.outcomes);
+		expect(second.statuses).toEqual(['unknown', 'inserted']);
+		expect((await attempt({}, second.outcomes)).statuses).toEqual(['updated', 'inserted']);
 		expect(await stored()).toEqual([items[1]]);
 	});
 });
