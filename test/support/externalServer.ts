@@ -28,6 +28,11 @@ export function externalUri(): string | undefined {
 	if (!globalThis.externalServer) return undefined;
 	const url = new ConnectionString(globalThis.externalServer.uri);
 	for (const name of OPTIONS_OF_TESTS) url.searchParams.delete(name);
+	// Tests put their own database in the path, which must not become the place of the login.
+	const isImplied = url.isSRV || url.searchParams.has('authMechanism');
+	if (url.username && !isImplied && !url.searchParams.has('authSource')) {
+		url.searchParams.set('authSource', url.pathname.slice(1) || 'admin');
+	}
 	// The driver's default, so that there is a query to append to.
 	if (url.search === '') url.searchParams.set('maxConnecting', '2');
 	return url.toString();

@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { ConnectionString } from 'mongodb-connection-string-url';
 import { closeAllClients } from '../../../core/connection/clientPool';
 import { FACTORIES_VARIABLE } from '../../../core/connection/connectionOptions';
 import { temporaryFolder } from '../../../scripts/harness/temporaryFolder';
@@ -172,7 +173,7 @@ describe('on the wire', () => {
 	});
 
 	test('the URI gives the database, the collection and defaults, and the node wins', async () => {
-		const url = new URL(
+		const url = new ConnectionString(
 			withQuery(mongo.uri, 'convertJson=any&ignoreNullValues=true&operationType=insert'),
 		);
 		url.pathname = `/${mongo.db.databaseName}.orders.2024`;
