@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { INode, INodeParameters } from 'n8n-workflow';
 import type { N8nClient } from '../../scripts/harness/n8n/n8nClient';
 import { type SharedMongo, waitFor } from './mongo';
-import { chain, codeNode, itemsInput, writeNode } from './n8n';
+import { chain, codeNode, connect, itemsInput, node, writeNode } from './n8n';
 
 const RETRY = { retryOnFail: true, waitBetweenTries: 1 };
 const JOBS = [{ error: 'timeout' }, { job: 2 }];
@@ -27,7 +27,7 @@ export function retryCases(host: () => { n8n: N8nClient; home: string }, mongo: 
 		host().n8n.publish({ ...chain(itemsInput(), nodes), name: 'Retries' });
 
 	describe('items with a field named error', () => {
-		test('Retry On Fail writes them once with every operation, and the next execution anew', async () => {
+		test('Retry On Fail inserts, upserts and counts them once, and the next execution anew', async () => {
 			const metrics = { metric: [{ operator: 'count' }] };
 			const fromItems = { dataMode: 'json', document: '={{ $json }}' };
 			const noStore = { checkpointStore: 'none' };
@@ -62,6 +62,14 @@ export function retryCases(host: () => { n8n: N8nClient; home: string }, mongo: 
 				const { _id } = execution.json('insert')[0];
 				expect((await rows('insert').distinct('_id')).map(String)).toContain(_id);
 			}
+		});
+
+		test('the same items over a second wire are a new run, and no attempt', async () => {
+			const write = await writer({}, RETRY);
+			const pass = node('n8n-nodes-base.noOp', 'Pass');
+			const definition = connect(chain(itemsInput(), pass, write), 'Items', write);
+			const execution = await (await host().n8n.publish(definition)).feed(JOBS);
+			expect([execution.runs('Write').length, await rows().countDocuments()]).toEqual([2, 4]);
 		});
 
 		test('an attempt that mends a failure is not repeated either', async () => {
