@@ -11,12 +11,18 @@ const update = (updateDescription: object) => ({
 	updateDescription,
 });
 
+const north = { 'shop.region': 'north' };
+
 test.each([
-	[false, { _id: 1 }],
-	[true, { _id: 1, 'shop.region': 'north' }],
-])('an event is matched by its shard key only on a sharded cluster (%s)', (isSharded, filter) => {
-	const event = { operationType: 'delete', documentKey: { 'shop.region': 'north', _id: 1 } };
-	expect(direct(eventStatement)(event, convert, isSharded)?.body).toEqual({ q: filter, limit: 1 });
+	['a sharded cluster', [], { _id: 1, ...north }],
+	[
+		'a replica set',
+		undefined,
+		{ _id: 1, $and: [{ $or: [north, { 'shop.region': { $exists: false } }] }] },
+	],
+])('a delete event is matched by its shard key on %s', (_target, shardKey, filter) => {
+	const event = { operationType: 'delete', documentKey: { ...north, _id: 1 } };
+	expect(direct(eventStatement)(event, convert, shardKey)?.body).toEqual({ q: filter, limit: 1 });
 });
 
 test.each([
