@@ -81,6 +81,18 @@ describe('a delivery that a later one has superseded', () => {
 		expect(await stored()).toEqual(expected);
 	});
 
+	test('that is already committing ends before the later one begins', async () => {
+		await target().insertOne({ _id: 1, v: 0 });
+		const { named } = await watchCommands();
+		const failCommands = ['commitTransaction'];
+		await mongo.failCommand({ failCommands, blockConnection: true, blockTimeMS: 1000 });
+		const late = deliver([put(1)], [0, 2, 1]);
+		await waitFor('the late commit', () => named('commitTransaction').length > 0);
+		await deliver([put(0)], [0, 1, 2], { uri: mongo.uri });
+		expect((await late).statuses).toEqual(['updated']);
+		expect(await stored()).toEqual([{ _id: 1, v: 0 }]);
+	});
+
 	test('fails instead if the clock was set back, as it may be the live one', async () => {
 		await deliver([put(1)], [0, 1, Date.now() + 60_000]);
 		const { fault } = await deliver([put(1), put(2)], [0, 2, Date.now()]);
