@@ -261,10 +261,15 @@ test('a stream that finds no MongoDB at deploy keeps trying, and its status foll
 	}
 });
 
-test('a decimal with three places is summed behind a stream that does not keep types', async () => {
+test('a decimal with three places is clear behind a stream that does not keep types', async () => {
 	await collection('source').insertOne({ v: Decimal128.fromString('1.459') });
 	const metrics = [{ operator: 'sum', field: 'v' }];
-	await deploy(chain(stream(), write({ operation: 'rollup', metrics })));
+	const fieldTypes = [{ path: 'v', type: 'double' }];
+	await deploy(
+		chain(stream({ messageMode: 'batch' }), write({ operation: 'rollup', metrics })),
+		chain(stream(), write({ collection: 'typed', fieldTypes })),
+	);
 	const group = await waitFor('the sum', () => collection('target').findOne());
-	expect(group.sum_v).toBe(1.459);
+	const typed = await waitFor('the document', () => collection('typed').findOne());
+	expect([group.sum_v, typed.v]).toEqual([1.459, 1.459]);
 });
