@@ -4,7 +4,7 @@ import {
 	connectionConditions,
 	connectionFields,
 	SECRET_FIELDS,
-} from '../core/connection/connectionFields';
+} from '../core/mongo/connectionFields';
 import { displayedIf, optionProperty } from '../nodes/shared/optionProperty';
 
 export class MongoDbStreamsApi implements ICredentialType {

@@ -1,15 +1,15 @@
-import { explainError } from '../core/connection/explainError';
-import { messageOf, StreamsError } from '../core/errors';
-import { claim } from '../core/messages/acknowledgements';
-import { ackOptions } from '../core/messages/messageOptions';
-import { readParts, readReceipt } from '../core/messages/receipt';
+import { explainError } from '../core/mongo/explainError';
+import { messageOf, StreamsError } from '../core/support/errors';
+import { claim } from './runtime/acknowledgements';
+import { ackOptions } from './runtime/messageOptions';
+import { readParts, readAckToken } from './runtime/ackToken';
 import { resolveOptions } from '../core/options/resolveOptions';
 import type { Config, Message, Node } from './api';
 import { toNodeError } from './nodeError';
 
 function answer(message: Message, config: Config): void {
 	const { verdict } = resolveOptions(ackOptions, config);
-	const receipt = readReceipt(message.changeStream);
+	const receipt = readAckToken(message.changeStream);
 	if (!receipt) {
 		throw new StreamsError(
 			'INVALID_VALUE',

@@ -1,11 +1,11 @@
-import { explainError, logText } from '../core/connection/explainError';
-import { sendOptions } from '../core/messages/messageOptions';
-import { MessageSender } from '../core/messages/messageSender';
+import { explainError, logText } from '../core/mongo/explainError';
+import { sendOptions } from './runtime/messageOptions';
+import { MessageSender } from './runtime/messageSender';
 import { resolveOptions } from '../core/options/resolveOptions';
-import type { StreamHost } from '../core/stream/host';
+import type { StreamHost } from '../core/stream/model/host';
 import { resolveStreamSettings } from '../core/stream/settings/streamSettings';
 import { startStream } from '../core/stream/startStream';
-import { within } from '../core/waiting';
+import { withTimeout } from '../core/support/waiting';
 import type { Config, Node, Red } from './api';
 import { readConnection } from './connectionNode';
 import { changeStreamForm } from './forms/changeStreamForm';
@@ -22,7 +22,7 @@ async function flowsStarted(red: Red): Promise<void> {
 	let listener!: () => void;
 	const started = new Promise<void>((resolve) => (listener = resolve));
 	red.events.setMaxListeners(red.events.getMaxListeners() + 1).on('flows:started', listener);
-	await within(FLOWS_START_MS, started, { keepsProcessAlive: false });
+	await withTimeout(FLOWS_START_MS, started, { keepsProcessAlive: false });
 	red.events.off('flows:started', listener).setMaxListeners(red.events.getMaxListeners() - 1);
 }
 

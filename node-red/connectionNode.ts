@@ -1,6 +1,6 @@
-import { connectionFields } from '../core/connection/connectionFields';
-import { type ConnectionTarget, resolveConnection } from '../core/connection/connectionTarget';
-import { StreamsError } from '../core/errors';
+import { connectionFields } from '../core/mongo/connectionFields';
+import { type ConnectionTarget, resolveConnection } from '../core/mongo/connectionTarget';
+import { StreamsError } from '../core/support/errors';
 import { resolveOptions } from '../core/options/resolveOptions';
 import type { Config, Node, Red } from './api';
 import { connectionForm } from './forms/connectionForm';

@@ -1,4 +1,4 @@
-import type { StreamsError } from '../core/errors';
+import type { StreamsError } from '../core/support/errors';
 
 /** A Catch node copies the text, `code` and `cause` of an error, and nothing else. */
 export function toNodeError(error: StreamsError, results?: unknown[]): Error {

@@ -2,10 +2,10 @@ import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { promisify } from 'node:util';
 
-import { DirectoryStore } from '../core/checkpoint/directoryStore';
-import type { CheckpointStore } from '../core/checkpoint/store';
-import { messageOf, StreamsError } from '../core/errors';
-import { laterCheckpoint } from '../core/stream/progress/streamCheckpoint';
+import { DirectoryStore } from '../core/stores/directoryStore';
+import type { CheckpointStore } from '../core/stores/store';
+import { messageOf, StreamsError } from '../core/support/errors';
+import { laterCheckpoint } from '../core/stream/checkpoint/streamCheckpoint';
 import type { Node, Red } from './api';
 
 /** A file, because the context of a stock Node-RED is lost with the process. */

@@ -1,4 +1,4 @@
-import type { BatchResult, StreamStatus } from '../core/stream/host';
+import type { BatchResult, StreamStatus } from '../core/stream/model/host';
 import type { Status } from './api';
 import { CONNECTED, type StatusLine } from './statusLine';
 

@@ -1,14 +1,10 @@
-import { acquireClient } from '../core/connection/clientPool';
-import { explainError, logText } from '../core/connection/explainError';
-import type { StreamsError } from '../core/errors';
-import { gatherOptions } from '../core/messages/messageOptions';
-import type { MessageResult } from '../core/messages/messageResult';
-import {
-	type Message as Input,
-	MessageWriter,
-	refuseMessage,
-} from '../core/messages/messageWriter';
-import { readParts, readReceipt } from '../core/messages/receipt';
+import { acquireClient } from '../core/mongo/clientPool';
+import { explainError, logText } from '../core/mongo/explainError';
+import type { StreamsError } from '../core/support/errors';
+import { gatherOptions } from './runtime/messageOptions';
+import type { MessageResult } from './runtime/messageResult';
+import { type Message as Input, MessageWriter, refuseMessage } from './runtime/messageWriter';
+import { readParts, readAckToken } from './runtime/ackToken';
 import { resolveOptions } from '../core/options/resolveOptions';
 import type { Config, Message, Node, Red } from './api';
 import { readConnection } from './connectionNode';
@@ -101,7 +97,7 @@ export function setUpWrite(node: Node, config: Config, red: Red): void {
 
 	let faultsAtClose: StreamsError[] | undefined;
 	node.on('input', (message, send, done) => {
-		const receipt = readReceipt(message.changeStream);
+		const receipt = readAckToken(message.changeStream);
 		const finish = (result: MessageResult): void => {
 			if ('error' in result) {
 				faultsAtClose?.push(result.error);

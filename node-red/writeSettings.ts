@@ -1,10 +1,10 @@
-import { resolveCommitSettings } from '../core/commit/commitOptions';
-import type { ConnectionTarget } from '../core/connection/connectionTarget';
-import { StreamsError } from '../core/errors';
+import { resolveCommitSettings } from '../core/write/model/commitOptions';
+import type { ConnectionTarget } from '../core/mongo/connectionTarget';
+import { StreamsError } from '../core/support/errors';
 import { resolveOptions } from '../core/options/resolveOptions';
-import { planRollup } from '../core/rollup/plan';
-import { rollupOptions } from '../core/rollup/rollupOptions';
-import { createSettingsResolver, type WriteSettings } from '../core/write/writeSettings';
+import { planRollup } from '../core/write/rollup/plan';
+import { rollupOptions } from '../core/write/rollup/rollupOptions';
+import { createSettingsResolver, type WriteSettings } from '../core/write/model/writeSettings';
 import type { Config, Message, Red } from './api';
 import { type Field, fieldsOf, sourceOf, sourceProperty } from './forms/form';
 import { writeForm } from './forms/writeForm';

@@ -1,6 +1,6 @@
 import type { INodeParameters } from 'n8n-workflow';
 
-import { MAX_LANES } from '../../core/write/dispatch';
+import { MAX_LANES } from '../../core/write/bulk/bulkExecutor';
 import { bareDriver } from '../benchPackage';
 import { demand, interleave, type Row } from '../contest';
 import { GROUPS } from '../nodes/items';

@@ -1,4 +1,4 @@
-import { StreamsError } from '../errors';
+import { StreamsError } from '../support/errors';
 
 export interface Choice<Value extends string = string> {
 	value: Value;

@@ -1,6 +1,6 @@
-import { MAX_DEPTH } from '../values/limits';
-import { checkTextLength, syntaxFault } from '../values/literalSyntax';
-import { quote, tooDeep, type ValueFault } from '../values/valueFault';
+import { MAX_DEPTH } from '../values/bson/limits';
+import { checkTextLength, syntaxFault } from '../values/shell/literalSyntax';
+import { quote, tooDeep, type ValueFault } from '../values/bson/valueFault';
 import type { DataType, DecimalType, Field, ScalarKind, Schema, StructType } from './schema';
 
 const SPELLINGS: Record<ScalarKind, readonly string[]> = {

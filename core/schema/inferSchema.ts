@@ -1,8 +1,8 @@
-import { StreamsError } from '../errors';
-import { Pacer } from '../pacer';
-import { endsStep, inSlices, type Steps } from '../steps';
-import { fieldNameAt } from '../values/fieldNames';
-import { MAX_DEPTH, MAX_TEXT_LENGTH } from '../values/limits';
+import { StreamsError } from '../support/errors';
+import { Pacer } from '../support/pacer';
+import { endsStep, inSlices, type Steps } from '../support/steps';
+import { fieldNameAt } from '../values/bson/fieldNames';
+import { MAX_DEPTH, MAX_TEXT_LENGTH } from '../values/bson/limits';
 import {
 	asBuffer,
 	documentEnd,
@@ -10,8 +10,8 @@ import {
 	isNested,
 	skipName,
 	valueEnd,
-} from '../values/rawDocument';
-import { int64At } from '../values/rawScalars';
+} from '../values/bson/rawDocument';
+import { int64At } from '../values/bson/rawScalars';
 import { formatSchema } from './formatSchema';
 import type { DataType, Field, ScalarKind, Schema, StructType } from './schema';
 

@@ -1,10 +1,10 @@
-import { endsStep, type Steps } from '../steps';
-import { blankObject, setField } from '../values/documents';
-import { fieldNameAt } from '../values/fieldNames';
-import { markDocument } from '../values/fromBson';
-import type { JsonObject, JsonValue } from '../values/json';
-import { documentEnd, isNested, skipName, valueEnd } from '../values/rawDocument';
-import { atPath } from '../values/valueFault';
+import { endsStep, type Steps } from '../support/steps';
+import { blankObject, setField } from '../values/bson/documents';
+import { fieldNameAt } from '../values/bson/fieldNames';
+import { markDocument } from '../values/ejson/fromBson';
+import type { JsonObject, JsonValue } from '../values/bson/json';
+import { documentEnd, isNested, skipName, valueEnd } from '../values/bson/rawDocument';
+import { atPath } from '../values/bson/valueFault';
 
 /** One document on its way through the readers. Several may be, since their steps take turns. */
 export interface ReadState {

@@ -1,6 +1,6 @@
-import { isPlainObject } from '../values/documents';
+import { isPlainObject } from '../values/bson/documents';
 import { parsePasted, unfence } from '../values/parseLiteral';
-import { atPath, explainOptionFault, quote, ValueFault } from '../values/valueFault';
+import { atPath, explainOptionFault, quote, ValueFault } from '../values/bson/valueFault';
 import { readDdl, readDdlType } from './ddl';
 import type { DataType, Field, Schema, StructType } from './schema';
 

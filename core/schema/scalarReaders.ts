@@ -1,4 +1,4 @@
-import { isoInstant } from '../values/calendar';
+import { isoInstant } from '../values/bson/calendar';
 import {
 	binaryToJson,
 	dateToJson,
@@ -7,11 +7,11 @@ import {
 	int64ToJson,
 	objectIdToJson,
 	valueAt,
-} from '../values/fromBson';
-import type { JsonValue } from '../values/json';
-import { MAX_CELL_LENGTH } from '../values/limits';
-import { decimalOf, decimalParts, keepsDigits, wholeNumberOf } from '../values/numbers';
-import { ElementType, int32At } from '../values/rawDocument';
+} from '../values/ejson/fromBson';
+import type { JsonValue } from '../values/bson/json';
+import { MAX_CELL_LENGTH } from '../values/bson/limits';
+import { decimalOf, decimalParts, keepsDigits, wholeNumberOf } from '../values/bson/numbers';
+import { ElementType, int32At } from '../values/bson/rawDocument';
 import {
 	decimalTextAt,
 	int64At,
@@ -19,8 +19,8 @@ import {
 	isoText,
 	LAST_JS_DATE_MS,
 	stringAt,
-} from '../values/rawScalars';
-import { objectIdOf } from '../values/wrappers';
+} from '../values/bson/rawScalars';
+import { objectIdOf } from '../values/ejson/wrappers';
 import type { DecimalType, ScalarKind, ScalarType } from './schema';
 import { scalarText } from './valueText';
 

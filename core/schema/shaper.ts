@@ -1,11 +1,11 @@
-import { StreamsError } from '../errors';
-import type { Steps } from '../steps';
-import { documentAt, nestedAt, valueAt } from '../values/fromBson';
-import type { JsonObject, JsonValue } from '../values/json';
-import { jsonText } from '../values/jsonText';
-import { asBuffer, ElementType, isNested } from '../values/rawDocument';
-import { atPath, explainFault, quote, show, ValueFault } from '../values/valueFault';
-import { isReservedName, LITERAL_DOCUMENT } from '../values/wrapperNames';
+import { StreamsError } from '../support/errors';
+import type { Steps } from '../support/steps';
+import { documentAt, nestedAt, valueAt } from '../values/ejson/fromBson';
+import type { JsonObject, JsonValue } from '../values/bson/json';
+import { jsonText } from '../values/bson/jsonText';
+import { asBuffer, ElementType, isNested } from '../values/bson/rawDocument';
+import { atPath, explainFault, quote, show, ValueFault } from '../values/bson/valueFault';
+import { isReservedName, LITERAL_DOCUMENT } from '../values/bson/wrapperNames';
 import { formatType } from './formatSchema';
 import {
 	type NestedReader,

@@ -1,6 +1,6 @@
-import { endsStep, type Steps } from '../steps';
-import { valueAt } from '../values/fromBson';
-import type { JsonValue } from '../values/json';
+import { endsStep, type Steps } from '../support/steps';
+import { valueAt } from '../values/ejson/fromBson';
+import type { JsonValue } from '../values/bson/json';
 import {
 	documentEnd,
 	ElementType,
@@ -8,10 +8,10 @@ import {
 	isNested,
 	skipName,
 	valueEnd,
-} from '../values/rawDocument';
-import { doubleText, int64TextAt } from '../values/rawScalars';
-import { renderedNumber } from '../values/renderedNumbers';
-import { isReservedName, LITERAL_DOCUMENT } from '../values/wrapperNames';
+} from '../values/bson/rawDocument';
+import { doubleText, int64TextAt } from '../values/bson/rawScalars';
+import { renderedNumber } from '../values/ejson/renderedNumbers';
+import { isReservedName, LITERAL_DOCUMENT } from '../values/bson/wrapperNames';
 
 const braces = (fields: string[]): string => `{${fields.join(', ')}}`;
 

@@ -1,22 +1,22 @@
 import { setMaxListeners } from 'node:events';
 
-import type { CheckpointStore } from '../checkpoint/store';
-import type { StreamsError } from '../errors';
-import { pause, TIMED_OUT, untilAborted, within } from '../waiting';
-import { Courier } from './deliver/courier';
-import { Dispatcher } from './deliver/dispatcher';
+import type { CheckpointStore } from '../stores/store';
+import type { StreamsError } from '../support/errors';
+import { pause, TIMED_OUT, untilAborted, withTimeout } from '../support/waiting';
+import { BatchSender } from './deliver/batchSender';
+import { BatchScheduler } from './deliver/batchScheduler';
 import { EventBuffer } from './deliver/eventBuffer';
 import { fillBuffer } from './deliver/fillBuffer';
 import { collectRunning, replayPending } from './deliver/replay';
-import { type StreamHost, withSafeMessages } from './host';
-import { type Circumstances, openRun } from './openRun';
-import type { ClusterTime } from './position';
-import { openStore } from './progress/openStore';
+import { type StreamHost, withSafeMessages } from './model/host';
+import { type Circumstances, openSession } from './deliver/openSession';
+import type { ClusterTime } from './model/position';
+import { openStore } from './checkpoint/openStore';
 import { cursorsClosed } from './read/rawCursor';
-import { isFinal, Recovery } from './recovery';
-import type { Run } from './run';
+import { isFinal, Recovery } from './deliver/recovery';
+import type { StreamSession } from './deliver/session';
 import type { StreamSettings } from './settings/streamSettings';
-import { StreamConnection } from './streamConnection';
+import { StreamConnection } from './read/streamConnection';
 
 export interface RunningStream {
 	/** Returns within seconds in any state, and never rejects. */
@@ -29,13 +29,13 @@ const STANDBY_POLL_MS = 2_000;
 const UNATTENDED_START_MS = 3_000;
 const REPEATED_GAP_MS = 60_000;
 
-async function flow(run: Run, until?: ClusterTime): Promise<void> {
-	const courier = new Courier(run);
+async function flow(run: StreamSession, until?: ClusterTime): Promise<void> {
+	const courier = new BatchSender(run);
 	await replayPending(run, courier);
-	const buffer = new EventBuffer(run.settings, run.progress.checkpoint.position);
+	const buffer = new EventBuffer(run.settings, run.checkpointer.checkpoint.position);
 	// A fault of the reader comes out only after the events before it were delivered.
 	const outcomes = await Promise.allSettled([
-		new Dispatcher(run, buffer, courier).drain().catch(run.fail),
+		new BatchScheduler(run, buffer, courier).drain().catch(run.fail),
 		fillBuffer(run, buffer, until).finally(() => buffer.close()),
 	]);
 	run.signal.throwIfAborted();
@@ -146,14 +146,18 @@ class Supervisor implements RunningStream {
 		setMaxListeners(0, signal);
 		const fail = (error: unknown): void => ending.abort(error);
 		let store: CheckpointStore | undefined;
-		let run: Run | undefined;
+		let run: StreamSession | undefined;
 		try {
 			store = await openStore(host, settings, connection);
 			await untilAborted(connection.get(), signal);
 			// "Now" means when the trigger was started, however long the server has kept it waiting.
 			if (!this.starter)
 				circumstances.missedSeconds = Math.ceil((Date.now() - this.createdAt) / 1000);
-			const opening = openRun({ host, settings, connection, signal, fail }, store, circumstances);
+			const opening = openSession(
+				{ host, settings, connection, signal, fail },
+				store,
+				circumstances,
+			);
 			const opened = await untilAborted(opening, signal);
 			run = opened.run;
 			circumstances.gap = undefined;
@@ -172,15 +176,15 @@ class Supervisor implements RunningStream {
 		}
 	}
 
-	private async endRun(run?: Run, store?: CheckpointStore): Promise<void> {
+	private async endRun(run?: StreamSession, store?: CheckpointStore): Promise<void> {
 		const close = async (): Promise<void> => {
-			for (const part of [run?.progress, store]) {
+			for (const part of [run?.checkpointer, store]) {
 				// What cannot be saved now is delivered again.
-				if (part) await within(STOP_STEP_MS, part.close()).catch(() => undefined);
+				if (part) await withTimeout(STOP_STEP_MS, part.close()).catch(() => undefined);
 			}
 		};
 		const running = run && collectRunning(run);
-		const isBusy = running && (await within(STOP_STEP_MS, running)) === TIMED_OUT;
+		const isBusy = running && (await withTimeout(STOP_STEP_MS, running)) === TIMED_OUT;
 		if (!isBusy || this.settings.checkpointStore !== 'collection') return await close();
 		// The lease is kept until the batches have ended, or they could land after a standby's newer ones.
 		this.handingOver = running.then(close).finally(() => (this.handingOver = undefined));
@@ -200,7 +204,7 @@ export async function startStream(
 	const refusesStart = ({ code }: StreamsError): boolean =>
 		!isUnattended && !(waitsForServer && code === 'UNREACHABLE');
 	const supervisor = new Supervisor(withSafeMessages(host), settings, refusesStart);
-	await (isUnattended ? within(UNATTENDED_START_MS, supervisor.started) : supervisor.started);
+	await (isUnattended ? withTimeout(UNATTENDED_START_MS, supervisor.started) : supervisor.started);
 	supervisor.detach();
 	return supervisor;
 }

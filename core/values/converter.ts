@@ -1,18 +1,23 @@
 import { types } from 'node:util';
 import { Binary, BSONRegExp, BSONSymbol, Code, Decimal128, type Document, ObjectId } from 'bson';
-import { atOnce, type Steps } from '../steps';
-import { toDeclaredType } from './declaredTypes';
-import { blankObject, documentOf, isDocument, isPlainObject } from './documents';
-import { mayBeReordered } from './fieldNames';
-import type { FieldTypeTree } from './fieldTypeTree';
-import { fromInstance, unstorable } from './foreignValues';
-import { MAX_DEPTH, MAX_DOCUMENT_BYTES } from './limits';
-import { mayHoldValue, readLiteral } from './literalSyntax';
-import { bigintToBson, numberToBson } from './numbers';
-import { atPath, LimitFault, tooDeep, ValueFault } from './valueFault';
+import { atOnce, type Steps } from '../support/steps';
+import { toDeclaredType } from './cells/declaredTypes';
+import { blankObject, documentOf, isDocument, isPlainObject } from './bson/documents';
+import { mayBeReordered } from './bson/fieldNames';
+import type { FieldTypeTree } from './cells/fieldTypeTree';
+import { fromInstance, unstorable } from './ejson/foreignValues';
+import { MAX_DEPTH, MAX_DOCUMENT_BYTES } from './bson/limits';
+import { mayHoldValue, readLiteral } from './shell/literalSyntax';
+import { bigintToBson, numberToBson } from './bson/numbers';
+import { atPath, LimitFault, tooDeep, ValueFault } from './bson/valueFault';
 import type { ValueOptions } from './valueOptions';
-import { FIELD_ORDER, isReservedName, LITERAL_DOCUMENT, type TypeWrapper } from './wrapperNames';
-import { markedFields, unwrap } from './wrappers';
+import {
+	FIELD_ORDER,
+	isReservedName,
+	LITERAL_DOCUMENT,
+	type TypeWrapper,
+} from './bson/wrapperNames';
+import { markedFields, unwrap } from './ejson/wrappers';
 
 type Fields = Record<string, unknown>;
 type Declared = FieldTypeTree | undefined;

@@ -1,5 +1,5 @@
 import { type OptionSpec, textOption } from '../options/optionSpec';
-import { isReservedName } from './wrapperNames';
+import { isReservedName } from './bson/wrapperNames';
 
 const DRAGGED_STEP = /\['((?:\\'|[^'])*)'\]|(?<=[\w\]])\[(\d+)\]|\.(\$\w+)(?=\s*(?:,|$))/g;
 

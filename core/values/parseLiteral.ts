@@ -1,8 +1,8 @@
-import { atOnce, type Steps } from '../steps';
+import { atOnce, type Steps } from '../support/steps';
 import { Converter } from './converter';
-import { checkTextLength, readLiteral } from './literalSyntax';
+import { checkTextLength, readLiteral } from './shell/literalSyntax';
 import { DEFAULT_VALUE_OPTIONS } from './toBson';
-import { explainOptionFault, ValueFault } from './valueFault';
+import { explainOptionFault, ValueFault } from './bson/valueFault';
 
 const TYPOGRAPHIC_MARK = /[“”„«‘’‚\u2013\u2212\u200b\u2060]/;
 

@@ -1,10 +1,10 @@
 import type { Document } from 'bson';
 import { resolveOptions } from '../options/resolveOptions';
-import type { Steps } from '../steps';
+import type { Steps } from '../support/steps';
 import { Converter } from './converter';
-import { isDocument } from './documents';
-import { FieldTypeTree } from './fieldTypeTree';
-import { explainFault, ValueFault } from './valueFault';
+import { isDocument } from './bson/documents';
+import { FieldTypeTree } from './cells/fieldTypeTree';
+import { explainFault, ValueFault } from './bson/valueFault';
 import { valueOptions, type ValueOptions } from './valueOptions';
 
 export const DEFAULT_VALUE_OPTIONS: Readonly<ValueOptions> = resolveOptions(valueOptions, {});

@@ -1,15 +1,15 @@
 import { IANAZone } from 'luxon';
-import { StreamsError } from '../errors';
+import { StreamsError } from '../support/errors';
 import { booleanOption, choiceOption, type OptionSpec, textOption } from '../options/optionSpec';
 import type { OptionValues } from '../options/resolveOptions';
-import { dateRuleOf } from './dateFormat';
-import type { DeclaredType } from './declaredTypes';
-import { isPlainObject } from './documents';
+import { dateRuleOf } from './cells/dateFormat';
+import type { DeclaredType } from './cells/declaredTypes';
+import { isPlainObject } from './bson/documents';
 import { fieldNameOption } from './fieldNameOption';
-import { type FieldType, FieldTypeTree } from './fieldTypeTree';
-import { MAX_DEPTH } from './limits';
-import type { NumberFormat } from './readNumber';
-import { quote } from './valueFault';
+import { type FieldType, FieldTypeTree } from './cells/fieldTypeTree';
+import { MAX_DEPTH } from './bson/limits';
+import type { NumberFormat } from './cells/readNumber';
+import { quote } from './bson/valueFault';
 
 function checked(spec: OptionSpec<string>, check: (text: string) => void): OptionSpec<string> {
 	return {

@@ -1,4 +1,4 @@
-import { ackOptions } from '../../core/messages/messageOptions';
+import { ackOptions } from '../runtime/messageOptions';
 import { fieldPicker, type Form } from './form';
 
 const pick = fieldPicker(ackOptions, {}, { verdict: { isFilled: true } });

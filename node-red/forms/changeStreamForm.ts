@@ -1,4 +1,4 @@
-import { sendOptions } from '../../core/messages/messageOptions';
+import { sendOptions } from '../runtime/messageOptions';
 import { textOption } from '../../core/options/optionSpec';
 import { streamConditions } from '../../core/stream/settings/streamConditions';
 import {

@@ -2,7 +2,7 @@ import {
 	connectionConditions,
 	connectionFields,
 	SECRET_FIELDS,
-} from '../../core/connection/connectionFields';
+} from '../../core/mongo/connectionFields';
 import { CONNECTION_TYPE, fieldPicker, type Form } from './form';
 
 const pick = fieldPicker(connectionFields, connectionConditions, {

@@ -1,8 +1,8 @@
-import { commitOptions } from '../../core/commit/commitOptions';
-import { gatherOptions } from '../../core/messages/messageOptions';
-import { metricRow, rollupOptions } from '../../core/rollup/rollupOptions';
+import { commitOptions } from '../../core/write/model/commitOptions';
+import { gatherOptions } from '../runtime/messageOptions';
+import { metricRow, rollupOptions } from '../../core/write/rollup/rollupOptions';
 import { fieldTypeRow } from '../../core/values/valueOptions';
-import { OPERATIONS_OF, writeOptions } from '../../core/write/writeOptions';
+import { OPERATIONS_OF, writeOptions } from '../../core/write/model/writeOptions';
 import { fieldPicker, type Form } from './form';
 import { namespaceFields } from './namespaceFields';
 

@@ -1,7 +1,7 @@
 import type { IExecuteFunctions, INodeExecutionData } from 'n8n-workflow';
 
-import { fetchTestEvent, testEventOption } from '../../core/stream/testEvent';
-import type { JsonObject } from '../../core/values/json';
+import { fetchTestEvent, testEventOption } from '../../core/stream/deliver/testEvent';
+import type { JsonObject } from '../../core/values/bson/json';
 import { readConnection } from '../shared/credential';
 import { toOneLineError } from '../shared/nodeError';
 import { hasCurrentStaticData } from '../shared/staticData';

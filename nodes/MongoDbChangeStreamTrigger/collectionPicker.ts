@@ -1,6 +1,6 @@
 import type { ILoadOptionsFunctions, INodeProperties, INodePropertyOptions } from 'n8n-workflow';
 
-import { listCollections } from '../../core/connection/browse';
+import { listCollections } from '../../core/mongo/browse';
 import { collectionChoices } from '../../core/stream/settings/collectionChoices';
 import { browse } from '../shared/locators';
 

@@ -7,7 +7,7 @@ import {
 	OPERATION_TYPES,
 	streamOptions,
 } from '../../core/stream/settings/streamOptions';
-import { testEventOption } from '../../core/stream/testEvent';
+import { testEventOption } from '../../core/stream/deliver/testEvent';
 import { databaseLocator } from '../shared/locators';
 import { optionCollection } from '../shared/optionCollection';
 import { displayedIf, optionProperty } from '../shared/optionProperty';

@@ -1,9 +1,9 @@
 import type { INodeExecutionData } from 'n8n-workflow';
 
-import { StreamsError } from '../../core/errors';
-import type { Steps } from '../../core/steps';
-import type { Batch } from '../../core/stream/host';
-import { isHeavy, jsonText } from '../../core/values/jsonText';
+import { StreamsError } from '../../core/support/errors';
+import type { Steps } from '../../core/support/steps';
+import type { Batch } from '../../core/stream/model/host';
+import { isHeavy, jsonText } from '../../core/values/bson/jsonText';
 
 type Items = Batch['items'];
 

@@ -1,6 +1,6 @@
 import type { IExecuteFunctions, ITriggerFunctions } from 'n8n-workflow';
 
-import type { ConnectionTarget } from '../../core/connection/connectionTarget';
+import type { ConnectionTarget } from '../../core/mongo/connectionTarget';
 import {
 	resolveStreamSettings,
 	type StreamSettings,

@@ -1,6 +1,6 @@
 import type { ITriggerFunctions } from 'n8n-workflow';
 
-import type { StreamsError } from '../../core/errors';
+import type { StreamsError } from '../../core/support/errors';
 import { toOneLineError } from '../shared/nodeError';
 import { sealFault } from './envelope';
 

@@ -2,8 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 import type { IRun, ITriggerFunctions } from 'n8n-workflow';
 
-import { messageOf } from '../../core/errors';
-import type { Batch, BatchResult } from '../../core/stream/host';
+import { messageOf } from '../../core/support/errors';
+import type { Batch, BatchResult } from '../../core/stream/model/host';
 import { type Envelope, seal, sealPacked } from './envelope';
 
 const ENGINE_REFUSAL = /cannot run a trigger that waits/i;

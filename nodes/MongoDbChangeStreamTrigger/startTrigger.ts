@@ -1,7 +1,7 @@
 import type { ITriggerFunctions, ITriggerResponse } from 'n8n-workflow';
 
-import { StreamsError } from '../../core/errors';
-import type { StreamHost } from '../../core/stream/host';
+import { StreamsError } from '../../core/support/errors';
+import type { StreamHost } from '../../core/stream/model/host';
 import { startStream } from '../../core/stream/startStream';
 import { readConnection } from '../shared/credential';
 import { allowedDirectory } from '../shared/fileAccess';

@@ -1,7 +1,7 @@
 import type { IExecuteFunctions, ITriggerFunctions } from 'n8n-workflow';
 
-import type { CheckpointStore } from '../../core/checkpoint/store';
-import { isContinuedBy, laterCheckpoint } from '../../core/stream/progress/streamCheckpoint';
+import type { CheckpointStore } from '../../core/stores/store';
+import { isContinuedBy, laterCheckpoint } from '../../core/stream/checkpoint/streamCheckpoint';
 import { journalFor } from '../shared/staticData';
 
 type Context = Pick<IExecuteFunctions | ITriggerFunctions, 'getWorkflowStaticData' | 'getNode'>;

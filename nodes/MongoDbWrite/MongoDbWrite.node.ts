@@ -6,7 +6,7 @@ import {
 	NodeConnectionTypes,
 } from 'n8n-workflow';
 
-import { stopError } from '../../core/write/report';
+import { stopError } from '../../core/write/model/report';
 import { credentialReference, credentialTest } from '../shared/credential';
 import { listSearch } from '../shared/locators';
 import { toNodeError } from '../shared/nodeError';

@@ -1,8 +1,8 @@
 import type { IExecuteFunctions, INode } from 'n8n-workflow';
 
-import { explainError, logText } from '../../core/connection/explainError';
-import { allOutcomes, isFault, type WriteReport } from '../../core/write/outcome';
-import type { WriteRequest } from '../../core/write/request';
+import { explainError, logText } from '../../core/mongo/explainError';
+import { allOutcomes, isFault, type WriteReport } from '../../core/write/model/outcome';
+import type { WriteRequest } from '../../core/write/model/request';
 import { runWrite } from '../../core/write/runWrite';
 import { log } from '../shared/log';
 import { isTool } from './commitHost';

@@ -1,6 +1,6 @@
 import type { IExecuteFunctions, INode } from 'n8n-workflow';
 
-import type { CommitHost, ExecutionNotes } from '../../core/commit/commitHost';
+import type { CommitHost, ExecutionNotes } from '../../core/write/model/commitHost';
 import { allowedDirectory } from '../shared/fileAccess';
 import { isLastRun, mayRunAgain } from './laterRuns';
 import { staticDataStore } from './staticDataStore';

@@ -1,12 +1,12 @@
 import type { INodeProperties } from 'n8n-workflow';
 
-import { commitOptions } from '../../core/commit/commitOptions';
+import { commitOptions } from '../../core/write/model/commitOptions';
 import {
 	type Operation,
 	OPERATIONS_OF,
 	type WriteOptionName,
 	writeOptions,
-} from '../../core/write/writeOptions';
+} from '../../core/write/model/writeOptions';
 import { collectionLocator, databaseLocator } from '../shared/locators';
 import { optionCollection } from '../shared/optionCollection';
 import { displayedIf, optionProperty } from '../shared/optionProperty';

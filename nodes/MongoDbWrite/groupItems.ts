@@ -1,6 +1,6 @@
 import type { IDataObject, INodeExecutionData } from 'n8n-workflow';
 
-import type { DoneOutcome } from '../../core/write/outcome';
+import type { DoneOutcome } from '../../core/write/model/outcome';
 
 /** Gives each group one output item, paired with all the input items that went into it. */
 export function groupCollector(

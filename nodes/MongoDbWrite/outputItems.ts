@@ -1,8 +1,8 @@
 import type { IDataObject, INodeExecutionData } from 'n8n-workflow';
 
-import { countOutcomes, isFault, type WriteReport } from '../../core/write/outcome';
-import { Pacer } from '../../core/pacer';
-import { errorJson, itemJson, resultJson } from '../../core/write/report';
+import { countOutcomes, isFault, type WriteReport } from '../../core/write/model/outcome';
+import { Pacer } from '../../core/support/pacer';
+import { errorJson, itemJson, resultJson } from '../../core/write/model/report';
 import { groupCollector } from './groupItems';
 
 /** With an error output, n8n takes an item that has an `error` and no other fields than these for a failure. */

@@ -5,10 +5,10 @@ import {
 	isResourceLocatorValue,
 } from 'n8n-workflow';
 
-import { messageOf, StreamsError } from '../../core/errors';
-import { documentParameterItem } from '../../core/write/documentParameter';
-import type { WriteRequest } from '../../core/write/request';
-import { createSettingsResolver, type WriteSettings } from '../../core/write/writeSettings';
+import { messageOf, StreamsError } from '../../core/support/errors';
+import { documentParameterItem } from '../../core/write/model/documentParameter';
+import type { WriteRequest } from '../../core/write/model/request';
+import { createSettingsResolver, type WriteSettings } from '../../core/write/model/writeSettings';
 import { readConnection } from '../shared/credential';
 import { readTriggerOrigin } from '../shared/triggerOrigin';
 import { commitHost } from './commitHost';

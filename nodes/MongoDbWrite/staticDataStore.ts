@@ -1,7 +1,7 @@
 import type { IExecuteFunctions } from 'n8n-workflow';
 
-import type { CheckpointStore } from '../../core/checkpoint/store';
-import { StreamsError } from '../../core/errors';
+import type { CheckpointStore } from '../../core/stores/store';
+import { StreamsError } from '../../core/support/errors';
 import { isQueueMode } from '../shared/queueMode';
 import { hasCurrentStaticData, journalFor } from '../shared/staticData';
 

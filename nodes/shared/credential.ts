@@ -5,14 +5,14 @@ import type {
 	INodeCredentialTestResult,
 } from 'n8n-workflow';
 
-import { testConnection } from '../../core/connection/browse';
+import { testConnection } from '../../core/mongo/browse';
 import {
 	type ConnectionSettings,
 	type ConnectionTarget,
 	resolveConnection,
-} from '../../core/connection/connectionTarget';
-import { explainError } from '../../core/connection/explainError';
-import { recentTarget } from '../../core/connection/recentTargets';
+} from '../../core/mongo/connectionTarget';
+import { explainError } from '../../core/mongo/explainError';
+import { recentTarget } from '../../core/mongo/recentTargets';
 
 export const credentialReference: INodeCredentialDescription = {
 	name: 'mongoDbStreamsApi',

@@ -2,7 +2,7 @@ import { realpath } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 
-import { StreamsError } from '../../core/errors';
+import { StreamsError } from '../../core/support/errors';
 
 // A trigger's context has no file helpers, so n8n's rules and their defaults are applied here.
 const DEFAULT_ALLOWED = '~/.n8n-files';

@@ -1,7 +1,7 @@
 import { type INode, NodeOperationError } from 'n8n-workflow';
 
-import { explainError } from '../../core/connection/explainError';
-import { messageOf, StreamsError } from '../../core/errors';
+import { explainError } from '../../core/mongo/explainError';
+import { messageOf, StreamsError } from '../../core/support/errors';
 
 /**
  * A copy of the error and its causes. n8n logs and stores the message of each cause, and one that

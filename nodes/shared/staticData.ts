@@ -2,7 +2,7 @@ import { join } from 'node:path';
 
 import type { IExecuteFunctions } from 'n8n-workflow';
 
-import { DirectoryStore } from '../../core/checkpoint/directoryStore';
+import { DirectoryStore } from '../../core/stores/directoryStore';
 import { n8nDataFolder } from './fileAccess';
 
 /** n8n's contexts have this field, but its types do not promise it. */

@@ -1,6 +1,6 @@
 import type { IExecuteFunctions } from 'n8n-workflow';
 
-import type { TriggerOrigin } from '../../core/stream/triggerBatch';
+import type { TriggerOrigin } from '../../core/origin';
 
 // The flow context is saved with the execution, so a retry of that execution still has it.
 const KEY = 'mongoDbStreamsOrigin';

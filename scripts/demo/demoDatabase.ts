@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { MongoClient, type Db } from 'mongodb';
-import { resolveConnection } from '../../core/connection/connectionTarget';
-import { explainError } from '../../core/connection/explainError';
+import { resolveConnection } from '../../core/mongo/connectionTarget';
+import { explainError } from '../../core/mongo/explainError';
 import type { Teardown } from '../harness/teardown';
 import { SOURCE } from './flightsWorkflow';
 

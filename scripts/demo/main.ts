@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import type { Db } from 'mongodb';
-import { StreamsError } from '../../core/errors';
+import { StreamsError } from '../../core/support/errors';
 import { startMongo } from '../harness/mongo/deployment';
 import { startN8n } from '../harness/n8n/instance';
 import { Teardown } from '../harness/teardown';

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import type { Db } from 'mongodb';
 
-import { closeAllClients } from '../../core/connection/clientPool';
-import { resolveConnection } from '../../core/connection/connectionTarget';
-import type { StreamsError } from '../../core/errors';
-import type { Batch, BatchResult, StreamHost } from '../../core/stream/host';
-import { parseCheckpoint } from '../../core/stream/progress/streamCheckpoint';
+import { closeAllClients } from '../../core/mongo/clientPool';
+import { resolveConnection } from '../../core/mongo/connectionTarget';
+import type { StreamsError } from '../../core/support/errors';
+import type { Batch, BatchResult, StreamHost } from '../../core/stream/model/host';
+import { parseCheckpoint } from '../../core/stream/checkpoint/streamCheckpoint';
 import { resolveStreamSettings } from '../../core/stream/settings/streamSettings';
 import { type RunningStream, startStream } from '../../core/stream/startStream';
 import { waitFor } from './mongo';

@@ -1,13 +1,13 @@
-import type { ServerFacts } from '../../connection/serverFacts';
-import type { Steps } from '../../steps';
-import { listRenderedNumbers } from '../../values/renderedNumbers';
-import type { Batch } from '../host';
-import { keyOf, timeOf } from '../position';
-import { acknowledgedPosition } from '../progress/ranges';
-import type { Run } from '../run';
+import type { ServerFacts } from '../../mongo/serverFacts';
+import type { Steps } from '../../support/steps';
+import { listRenderedNumbers } from '../../values/ejson/renderedNumbers';
+import type { Batch } from '../model/host';
+import { keyOf, timeOf } from '../model/position';
+import { acknowledgedPosition } from '../checkpoint/ranges';
+import type { StreamSession } from './session';
 import type { StreamSettings } from '../settings/streamSettings';
-import type { TriggerOrigin } from '../triggerBatch';
-import type { Parcel } from './courier';
+import type { TriggerOrigin } from '../../origin';
+import type { PendingBatch } from './batchSender';
 
 export function originOf(
 	settings: StreamSettings,
@@ -31,7 +31,10 @@ export function originOf(
 const LARGE_BATCH_BYTES = 4 * 1024 * 1024;
 
 /** The items for one attempt. Each further attempt decodes them anew. */
-export function* takeItems({ host, shape }: Run, { events }: Parcel): Steps<Batch['items']> {
+export function* takeItems(
+	{ host, shape }: StreamSession,
+	{ events }: PendingBatch,
+): Steps<Batch['items']> {
 	const items: Batch['items'] = [];
 	let bytes = 0;
 	for (const event of events) {
@@ -47,11 +50,11 @@ export function* takeItems({ host, shape }: Run, { events }: Parcel): Steps<Batc
 
 /** What the host gets for one attempt at a parcel, less the checkpoint, which is saved last. */
 export function batchOf(
-	run: Run,
-	{ range, events, isRedelivery = false }: Parcel,
+	run: StreamSession,
+	{ range, events, isRedelivery = false }: PendingBatch,
 	items: Batch['items'],
 ): Omit<Batch, 'checkpoint'> {
-	const { checkpoint } = run.progress;
+	const { checkpoint } = run.checkpointer;
 	const { position: last, clockOffset } = events[events.length - 1];
 	const serverSeconds = Math.floor(Date.now() / 1000) + clockOffset;
 	return {

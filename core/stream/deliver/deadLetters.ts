@@ -3,15 +3,15 @@ import { pipeline } from 'node:stream/promises';
 
 import { type Db, GridFSBucket, type ObjectId } from 'mongodb';
 
-import { MAJORITY } from '../../checkpoint/collectionStore';
-import { inSlices, type Steps } from '../../steps';
-import { documentAt } from '../../values/fromBson';
-import { jsonText } from '../../values/jsonText';
-import { asBuffer } from '../../values/rawDocument';
-import type { ItemShape } from '../itemShape';
-import { keyOf } from '../position';
-import type { Run } from '../run';
-import { answered } from '../streamConnection';
+import { MAJORITY } from '../../stores/collectionStore';
+import { inSlices, type Steps } from '../../support/steps';
+import { documentAt } from '../../values/ejson/fromBson';
+import { jsonText } from '../../values/bson/jsonText';
+import { asBuffer } from '../../values/bson/rawDocument';
+import type { ItemShape } from '../read/itemShape';
+import { keyOf } from '../model/position';
+import type { StreamSession } from './session';
+import { withDeadline } from '../read/streamConnection';
 import type { ReadyEvent } from './readyEvent';
 
 export const DEAD_LETTER_FORMAT_VERSION = 1;
@@ -47,14 +47,14 @@ async function storeAsFile(
 
 /** Storing one event again replaces its letter. */
 export async function storeDeadLetter(
-	{ connection, host, progress, settings, shape }: Run,
+	{ connection, host, checkpointer, settings, shape }: StreamSession,
 	{ bytes, position }: ReadyEvent,
 	reason: string,
 	attempts: number,
 ): Promise<void> {
 	const db = (await connection.get()).client.db(settings.database);
 	const name = settings.deadLetterCollection;
-	const _id = `${progress.checkpoint.streamId}/${keyOf(position)}`;
+	const _id = `${checkpointer.checkpoint.streamId}/${keyOf(position)}`;
 	const content = await inSlices(contentOf(bytes, shape));
 	const fits =
 		Buffer.byteLength(content.item) + Buffer.byteLength(content.event) < MAX_INLINE_BYTES;
@@ -66,7 +66,7 @@ export async function storeDeadLetter(
 		attempts,
 		...(fits ? content : { fileId: await storeAsFile(db, name, _id, content) }),
 	};
-	await answered(
+	await withDeadline(
 		db.collection<{ _id: string }>(name).replaceOne({ _id }, letter, { upsert: true, ...MAJORITY }),
 	);
 }

@@ -1,5 +1,5 @@
-import { untilAborted } from '../../waiting';
-import type { Position } from '../position';
+import { untilAborted } from '../../support/waiting';
+import type { Position } from '../model/position';
 import type { StreamSettings } from '../settings/streamSettings';
 import { MAX_BATCH_BYTES } from './cutBatch';
 import type { ReadyEvent } from './readyEvent';

@@ -1,7 +1,7 @@
-import { Pacer } from '../../pacer';
-import { inSlices } from '../../steps';
-import type { StreamHost } from '../host';
-import { describeEvent, type ItemShape } from '../itemShape';
+import { Pacer } from '../../support/pacer';
+import { inSlices } from '../../support/steps';
+import type { StreamHost } from '../model/host';
+import { describeEvent, type ItemShape } from '../read/itemShape';
 import type { Page } from '../read/page';
 import type { ReadyEvent } from './readyEvent';
 

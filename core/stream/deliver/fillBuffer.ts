@@ -1,11 +1,11 @@
-import { type ClusterTime, type Position, timeOf } from '../position';
-import { checkNotUndone } from '../progress/lostHistory';
+import { type ClusterTime, type Position, timeOf } from '../model/position';
+import { checkNotUndone } from '../checkpoint/lostHistory';
 import type { ReadContext } from '../read/page';
 import { readOnwards } from '../read/readEvents';
 import { findWatchedCollections } from '../read/watchedCollections';
-import { Recovery } from '../recovery';
-import { readContext, type Run } from '../run';
-import { answered } from '../streamConnection';
+import { Recovery } from './recovery';
+import { readContext, type StreamSession } from './session';
+import { withDeadline } from '../read/streamConnection';
 import type { EventBuffer } from './eventBuffer';
 import { prepareEvents } from './eventPreparer';
 import type { ReadyEvent } from './readyEvent';
@@ -16,14 +16,14 @@ async function estimateDocuments(context: ReadContext): Promise<number> {
 	const db = context.server.client.db(context.settings.database);
 	let total = 0;
 	for (const name of (await findWatchedCollections(context)).existing) {
-		total += await answered(db.collection(name).estimatedDocumentCount());
+		total += await withDeadline(db.collection(name).estimatedDocumentCount());
 	}
 	return total;
 }
 
 /** Returns a function to call with each position that the reader reaches. */
 async function followCopy(
-	{ host }: Run,
+	{ host }: StreamSession,
 	context: ReadContext,
 	from: Position,
 ): Promise<(at: Position) => void> {
@@ -53,13 +53,13 @@ async function followCopy(
 
 /** Reads as fast as the buffer empties, through any fault that waiting can cure. */
 export async function fillBuffer(
-	run: Run,
+	run: StreamSession,
 	buffer: EventBuffer,
 	until?: ClusterTime,
 ): Promise<void> {
 	const { host, shape, signal } = run;
 	const recovery = new Recovery(host, run.connection, signal);
-	let { lastEventTime } = run.progress.checkpoint;
+	let { lastEventTime } = run.checkpointer.checkpoint;
 	for (;;) {
 		try {
 			const context = await readContext(run, shape.stages);
@@ -67,7 +67,7 @@ export async function fillBuffer(
 			const reach = await followCopy(run, context, buffer.end);
 			for await (const page of readOnwards(
 				context,
-				run.progress.checkpoint.streamFrom,
+				run.checkpointer.checkpoint.streamFrom,
 				buffer.end,
 				until,
 			)) {

@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 
-import { type JsonObject, valueAt } from '../../values/fromBson';
-import { asBuffer, ElementType, findElement } from '../../values/rawDocument';
+import { type JsonObject, valueAt } from '../../values/ejson/fromBson';
+import { asBuffer, ElementType, findElement } from '../../values/bson/rawDocument';
 import type { RawEvent } from '../read/page';
 
 export interface ReadyEvent extends RawEvent {

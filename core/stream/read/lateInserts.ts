@@ -1,5 +1,11 @@
-import { bsonToJson } from '../../values/fromBson';
-import { type ClusterTime, isAfter, justAfter, startingAt, type StreamPosition } from '../position';
+import { bsonToJson } from '../../values/ejson/fromBson';
+import {
+	type ClusterTime,
+	isAfter,
+	justAfter,
+	startingAt,
+	type StreamPosition,
+} from '../model/position';
 import { projecting, type ReadContext } from './page';
 import { type ChangePage, readChanges } from './readChanges';
 

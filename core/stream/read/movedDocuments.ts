@@ -2,10 +2,10 @@
 // lookup finds nothing. 'Output Document Only' would drop that change, so it is looked up by _id.
 import type { Document } from 'mongodb';
 
-import type { ServerFacts } from '../../connection/serverFacts';
-import { fieldOf, fieldsOf } from '../../values/documents';
-import { bsonToJson } from '../../values/fromBson';
-import { ElementType, findElement } from '../../values/rawDocument';
+import type { ServerFacts } from '../../mongo/serverFacts';
+import { fieldOf, fieldsOf } from '../../values/bson/documents';
+import { bsonToJson } from '../../values/ejson/fromBson';
+import { ElementType, findElement } from '../../values/bson/rawDocument';
 import { toBsonValue } from '../../values/toBson';
 import type { StreamSettings } from '../settings/streamSettings';
 import { stageName } from '../settings/userPipeline';

@@ -1,8 +1,8 @@
 import type { Document } from 'mongodb';
 
-import type { Position } from '../position';
+import type { Position } from '../model/position';
 import type { StreamSettings } from '../settings/streamSettings';
-import type { Server } from '../streamConnection';
+import type { Server } from './streamConnection';
 
 export interface RawEvent {
 	/** The change event as BSON. */

@@ -9,8 +9,8 @@ import {
 	Timestamp,
 } from 'mongodb';
 
-import { TIMED_OUT, untilAborted, within } from '../../waiting';
-import type { ClusterTime } from '../position';
+import { TIMED_OUT, untilAborted, withTimeout } from '../../support/waiting';
+import type { ClusterTime } from '../model/position';
 
 export interface RawPage {
 	documents: Uint8Array[];
@@ -95,12 +95,12 @@ export class RawCursor {
 		const read = this.reading.catch(() => undefined);
 		const close = async (): Promise<void> => {
 			// Until the first reply there is no cursor id to kill.
-			while (this.cursor.id === undefined && (await within(ID_POLL_MS, read)) === TIMED_OUT);
+			while (this.cursor.id === undefined && (await withTimeout(ID_POLL_MS, read)) === TIMED_OUT);
 			await this.cursor.close();
 			// A killed read still sits out its wait on the server, and has the session until then.
 			read.then(() => this.session.endSession()).catch(() => undefined);
 		};
-		const closing = within(
+		const closing = withTimeout(
 			CLOSE_MS,
 			close().catch(() => undefined),
 		);

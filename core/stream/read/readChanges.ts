@@ -1,17 +1,17 @@
 import type { Document } from 'mongodb';
 
-import { ServerCode, serverCodeOf } from '../../connection/serverCodes';
-import { StreamsError } from '../../errors';
-import { pause } from '../../waiting';
+import { ServerCode, serverCodeOf } from '../../mongo/serverCodes';
+import { StreamsError } from '../../support/errors';
+import { pause } from '../../support/waiting';
 import {
 	type ClusterTime,
 	isAfter,
 	keyVersionOf,
 	type StreamPosition,
 	withKeyVersion,
-} from '../position';
+} from '../model/position';
 import type { StreamSettings } from '../settings/streamSettings';
-import { answered } from '../streamConnection';
+import { withDeadline } from './streamConnection';
 import { stagesPassingMovedDocuments, withMovedDocuments } from './movedDocuments';
 import { isShortReply, type Page, pageSize, type RawEvent, type ReadContext } from './page';
 import { RawCursor } from './rawCursor';
@@ -70,9 +70,9 @@ export async function serverTime(context: ReadContext): Promise<ClusterTime> {
 			cursor: { batchSize: 0 },
 			...commentOf(settings),
 		};
-		const reply = await answered(db.command({ aggregate: collection ?? 1, ...open }, options));
+		const reply = await withDeadline(db.command({ aggregate: collection ?? 1, ...open }, options));
 		const kill = { killCursors: collection ?? '$cmd.aggregate', cursors: [reply.cursor.id] };
-		await answered(db.command(kill, options)).catch(() => undefined);
+		await withDeadline(db.command(kill, options)).catch(() => undefined);
 		const time = reply.operationTime as ClusterTime | undefined;
 		if (time) return { t: time.t, i: time.i };
 		throw new StreamsError(

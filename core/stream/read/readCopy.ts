@@ -1,9 +1,9 @@
 import { BSON, type Document, Timestamp } from 'mongodb';
 
-import { bsonToJson } from '../../values/fromBson';
-import { findElement } from '../../values/rawDocument';
+import { bsonToJson } from '../../values/ejson/fromBson';
+import { findElement } from '../../values/bson/rawDocument';
 import { toBsonValue } from '../../values/toBson';
-import { type CopyPosition, LABEL_DIGITS, type StreamPosition, timeOf } from '../position';
+import { type CopyPosition, LABEL_DIGITS, type StreamPosition, timeOf } from '../model/position';
 import { LateInserts } from './lateInserts';
 import { type Page, pageSize, type RawEvent, type ReadContext } from './page';
 import { RawCursor, type RawPage } from './rawCursor';

@@ -6,7 +6,7 @@ import {
 	keyVersionOf,
 	type Position,
 	type StreamPosition,
-} from '../position';
+} from '../model/position';
 import { hasPassed } from './lateInserts';
 import type { Page, ReadContext } from './page';
 import { readChanges } from './readChanges';

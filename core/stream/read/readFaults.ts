@@ -1,6 +1,6 @@
-import { ServerCode, serverCodeOf } from '../../connection/serverCodes';
-import { messageOf, StreamsError } from '../../errors';
-import { isoTimeOf, type StreamPosition } from '../position';
+import { ServerCode, serverCodeOf } from '../../mongo/serverCodes';
+import { messageOf, StreamsError } from '../../support/errors';
+import { isoTimeOf, type StreamPosition } from '../model/position';
 
 const UNSUPPORTED: readonly unknown[] = [
 	ServerCode.unknownStage,

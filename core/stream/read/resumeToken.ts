@@ -1,7 +1,7 @@
 import { BSON, type Document, Timestamp } from 'mongodb';
 
-import { StreamsError } from '../../errors';
-import { findElement } from '../../values/rawDocument';
+import { StreamsError } from '../../support/errors';
+import { findElement } from '../../values/bson/rawDocument';
 import {
 	isInvalidate,
 	justAfter,
@@ -9,7 +9,7 @@ import {
 	timeOf,
 	TOKEN_FORM,
 	type TokenPosition,
-} from '../position';
+} from '../model/position';
 
 /** The bytes of `{ _data: "` before the text, and of `" }` after it. */
 const DATA_PREFIX = 15;

@@ -1,7 +1,7 @@
 import { BSON } from 'mongodb';
 
-import { elementsOf, findElement } from '../../values/rawDocument';
-import type { TokenPosition } from '../position';
+import { elementsOf, findElement } from '../../values/bson/rawDocument';
+import type { TokenPosition } from '../model/position';
 import { positionOfEvent } from './resumeToken';
 
 export interface WholeEvent {

@@ -1,6 +1,6 @@
-import { listCollections } from '../../connection/browse';
-import { StreamsError } from '../../errors';
-import { answered } from '../streamConnection';
+import { listCollections } from '../../mongo/browse';
+import { StreamsError } from '../../support/errors';
+import { withDeadline } from './streamConnection';
 import type { ReadContext } from './page';
 import { isInWholeDatabase } from './serverStages';
 
@@ -15,7 +15,7 @@ export async function findWatchedCollections({
 	settings,
 }: Pick<ReadContext, 'server' | 'settings'>): Promise<WatchedCollections> {
 	const { collections: list, database } = settings;
-	const all = await answered(listCollections(server.client, database));
+	const all = await withDeadline(listCollections(server.client, database));
 	const found = all.filter(({ name }) =>
 		list === 'all' ? isInWholeDatabase(name, settings) : list.includes(name),
 	);

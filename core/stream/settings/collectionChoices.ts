@@ -1,7 +1,7 @@
-import { isOwnCollection } from '../../checkpoint/store';
-import type { CollectionEntry } from '../../connection/browse';
+import { isOwnCollection } from '../../stores/store';
+import type { CollectionEntry } from '../../mongo/browse';
 import type { Choice } from '../../options/optionSpec';
-import { escapeCollectionName, parseCollectionList } from './collectionList';
+import { escapeCollectionName, parseCollectionList } from '../../mongo/collectionList';
 
 const ALL: Choice = { value: '*', label: '* (All Collections)' };
 

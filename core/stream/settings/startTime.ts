@@ -1,9 +1,9 @@
 import { DateTime } from 'luxon';
 import { Timestamp } from 'mongodb';
 
-import { StreamsError } from '../../errors';
+import { StreamsError } from '../../support/errors';
 import { parsePasted } from '../../values/parseLiteral';
-import type { ClusterTime } from '../position';
+import type { ClusterTime } from '../model/position';
 
 const MAX_SECONDS = 2 ** 32 - 1;
 

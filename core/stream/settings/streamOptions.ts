@@ -1,5 +1,5 @@
-import { OWN_COLLECTION_PREFIX } from '../../checkpoint/store';
-import { connectionOptions } from '../../connection/connectionOptions';
+import { OWN_COLLECTION_PREFIX } from '../../stores/store';
+import { connectionOptions } from '../../mongo/connectionOptions';
 import {
 	booleanOption,
 	type Choice,

@@ -1,7 +1,7 @@
 import type { Document } from 'mongodb';
 
-import { StreamsError } from '../../errors';
-import { fieldsOf, isDocument } from '../../values/documents';
+import { StreamsError } from '../../support/errors';
+import { fieldsOf, isDocument } from '../../values/bson/documents';
 import { parsePasted } from '../../values/parseLiteral';
 
 const LABEL = 'Filter Pipeline';

@@ -1,6 +1,6 @@
 import type { INodeProperties } from 'n8n-workflow';
 
-import type { Operation } from '../../../core/write/writeOptions';
+import type { Operation } from '../../../core/write/model/writeOptions';
 
 /** What the editor shows for one operation, beyond the wording in core's option table. */
 export interface OperationForm {

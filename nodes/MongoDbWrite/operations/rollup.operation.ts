@@ -1,4 +1,4 @@
-import { metricRow, rollupOptions } from '../../../core/rollup/rollupOptions';
+import { metricRow, rollupOptions } from '../../../core/write/rollup/rollupOptions';
 import { optionProperty } from '../../shared/optionProperty';
 import type { OperationForm } from './operation';
 

@@ -1,4 +1,4 @@
-import { COMMITS_COLLECTION } from '../../../core/commit/collectionLedger';
+import { COMMITS_COLLECTION } from '../../../core/write/commit/collectionCommitLog';
 import type { Workflow } from '../../../scripts/harness/n8n/workflow';
 import { useMongo, waitFor } from '../../support/mongo';
 import { chain, codeNode, connect, node, triggerNode, useN8n, writeNode } from '../../support/n8n';

@@ -1,5 +1,5 @@
-import type { CommitHost } from '../../../core/commit/commitHost';
-import type { TriggerBatch, TriggerOrigin } from '../../../core/stream/triggerBatch';
+import type { CommitHost } from '../../../core/write/model/commitHost';
+import type { TriggerBatch, TriggerOrigin } from '../../../core/origin';
 
 /** A new execution of one node. Give several the same `memory` to share their static data. */
 export function hostFor(extras: Partial<CommitHost> = {}, memory = new Map<string, string>()) {

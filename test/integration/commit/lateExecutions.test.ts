@@ -1,5 +1,5 @@
-import type { Batch } from '../../../core/stream/host';
-import type { TriggerBatch } from '../../../core/stream/triggerBatch';
+import type { Batch } from '../../../core/stream/model/host';
+import type { TriggerBatch } from '../../../core/origin';
 import { startMongo, waitFor } from '../../support/mongo';
 import { FAILED, SUCCEEDED, useStreams } from '../../support/streamHost';
 import { range, useWriter } from '../write/writer';

@@ -1,5 +1,5 @@
-import type { TriggerOrigin } from '../../../core/stream/triggerBatch';
-import { isFault } from '../../../core/write/outcome';
+import type { TriggerOrigin } from '../../../core/origin';
+import { isFault } from '../../../core/write/model/outcome';
 import { useWriter } from '../write/writer';
 import { hostFor, originOf } from './deliveries';
 

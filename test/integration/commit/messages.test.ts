@@ -1,8 +1,8 @@
-import { COMMITS_COLLECTION } from '../../../core/commit/collectionLedger';
-import { resolveConnection } from '../../../core/connection/connectionTarget';
-import type { MessageResult } from '../../../core/messages/messageResult';
-import { MessageWriter } from '../../../core/messages/messageWriter';
-import { createSettingsResolver } from '../../../core/write/writeSettings';
+import { COMMITS_COLLECTION } from '../../../core/write/commit/collectionCommitLog';
+import { resolveConnection } from '../../../core/mongo/connectionTarget';
+import type { MessageResult } from '../../../node-red/runtime/messageResult';
+import { MessageWriter } from '../../../node-red/runtime/messageWriter';
+import { createSettingsResolver } from '../../../core/write/model/writeSettings';
 import { useWriter } from '../write/writer';
 import { hostFor } from './deliveries';
 

@@ -1,5 +1,5 @@
-import { CollectionLedger } from '../../../core/commit/collectionLedger';
-import { isFault } from '../../../core/write/outcome';
+import { CollectionCommitLog } from '../../../core/write/commit/collectionCommitLog';
+import { isFault } from '../../../core/write/model/outcome';
 import { useRoller } from '../rollup/roller';
 import { range } from '../write/writer';
 import { hostFor, originOf, searchDeadLetters } from './deliveries';
@@ -95,7 +95,7 @@ test('ranges may commit in any order, each beside its own replay', async () => {
 });
 
 test('transactions of two processes for overlapping ranges conflict on the server', async () => {
-	const ledger = new CollectionLedger(mongo.db, 'writer');
+	const ledger = new CollectionCommitLog(mongo.db, 'writer');
 	await ledger.open(false);
 	const [whole, part] = [originOf(0, 8), originOf(0, 4)].map(({ batch }) => ({
 		kind: 'trigger' as const,

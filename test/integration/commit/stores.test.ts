@@ -1,8 +1,8 @@
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { COMMITS_COLLECTION } from '../../../core/commit/collectionLedger';
-import type { CommitHost } from '../../../core/commit/commitHost';
+import { COMMITS_COLLECTION } from '../../../core/write/commit/collectionCommitLog';
+import type { CommitHost } from '../../../core/write/model/commitHost';
 import { useWriter } from '../write/writer';
 import { hostFor, originOf } from './deliveries';
 

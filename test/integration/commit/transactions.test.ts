@@ -1,5 +1,5 @@
-import { COMMITS_COLLECTION } from '../../../core/commit/collectionLedger';
-import { MAX_CHUNK_ITEMS } from '../../../core/commit/itemWriter';
+import { COMMITS_COLLECTION } from '../../../core/write/commit/collectionCommitLog';
+import { MAX_CHUNK_ITEMS } from '../../../core/write/commit/itemWriter';
 import { range, useWriter, withQuery } from '../write/writer';
 import { hostFor, originOf, position } from './deliveries';
 

@@ -1,13 +1,13 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { COMMIT_FORMAT } from '../../../core/commit/commitRecord';
-import { ROLLUP_FORMAT } from '../../../core/rollup/groupState';
+import { COMMIT_FORMAT } from '../../../core/write/commit/commitRecord';
+import { ROLLUP_FORMAT } from '../../../core/write/rollup/groupState';
 import { DEAD_LETTER_FORMAT_VERSION } from '../../../core/stream/deliver/deadLetters';
 import {
 	CHECKPOINT_FORMAT_VERSION,
 	formatCheckpoint,
 	parseCheckpoint,
-} from '../../../core/stream/progress/streamCheckpoint';
+} from '../../../core/stream/checkpoint/streamCheckpoint';
 import { startTrigger } from '../../../nodes/MongoDbChangeStreamTrigger/startTrigger';
 import { temporaryFolder, type TemporaryFolder } from '../../../scripts/harness/temporaryFolder';
 import * as scenario from '../../fixtures/scenario';

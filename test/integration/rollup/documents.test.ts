@@ -1,5 +1,5 @@
 import { Binary, ObjectId } from 'mongodb';
-import type { DoneOutcome } from '../../../core/write/outcome';
+import type { DoneOutcome } from '../../../core/write/model/outcome';
 import { hostFor, originOf } from '../commit/deliveries';
 import { range } from '../write/writer';
 import { metricRows, useRoller } from './roller';

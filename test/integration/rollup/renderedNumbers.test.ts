@@ -1,6 +1,6 @@
 import { Decimal128, Long } from 'mongodb';
-import { resolveConnection } from '../../../core/connection/connectionTarget';
-import { fetchTestEvent } from '../../../core/stream/testEvent';
+import { resolveConnection } from '../../../core/mongo/connectionTarget';
+import { fetchTestEvent } from '../../../core/stream/deliver/testEvent';
 import { useStreams } from '../../support/streamHost';
 import { useRoller } from './roller';
 

@@ -1,4 +1,4 @@
-import type { WriteRequest } from '../../../core/write/request';
+import type { WriteRequest } from '../../../core/write/model/request';
 import { hostFor } from '../commit/deliveries';
 import { useWriter } from '../write/writer';
 

@@ -1,6 +1,6 @@
 import { GridFSBucket } from 'mongodb';
 
-import { keyOf } from '../../../core/stream/position';
+import { keyOf } from '../../../core/stream/model/position';
 import { useMongo, waitFor } from '../../support/mongo';
 import {
 	FAILED,

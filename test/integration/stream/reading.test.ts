@@ -1,6 +1,6 @@
 import { Decimal128, Long, ObjectId } from 'mongodb';
 
-import { fetchTestEvent } from '../../../core/stream/testEvent';
+import { fetchTestEvent } from '../../../core/stream/deliver/testEvent';
 import { useMongo, waitFor } from '../../support/mongo';
 import { insertIds, numbers, useStreams } from '../../support/streamHost';
 

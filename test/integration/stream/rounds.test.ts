@@ -1,4 +1,4 @@
-import { contains, overlaps } from '../../../core/commit/ranges';
+import { contains, overlaps } from '../../../core/write/commit/ranges';
 import { useMongo, waitFor } from '../../support/mongo';
 import { heldResult, insertIds, numbers, SUCCEEDED, useStreams } from '../../support/streamHost';
 

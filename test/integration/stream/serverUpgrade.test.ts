@@ -1,7 +1,7 @@
-import { resolveConnection } from '../../../core/connection/connectionTarget';
-import { isFault } from '../../../core/write/outcome';
+import { resolveConnection } from '../../../core/mongo/connectionTarget';
+import { isFault } from '../../../core/write/model/outcome';
 import { runWrite } from '../../../core/write/runWrite';
-import { createSettingsResolver } from '../../../core/write/writeSettings';
+import { createSettingsResolver } from '../../../core/write/model/writeSettings';
 import { startMongo, waitFor } from '../../support/mongo';
 import { FAILED, numbers, SUCCEEDED, useStreams } from '../../support/streamHost';
 import { hostFor } from '../commit/deliveries';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
-import { bsonToJson } from '../../../core/values/fromBson';
-import { MAX_DEPTH } from '../../../core/values/limits';
+import { bsonToJson } from '../../../core/values/ejson/fromBson';
+import { MAX_DEPTH } from '../../../core/values/bson/limits';
 import { parsePasted } from '../../../core/values/parseLiteral';
 import { useMongo } from '../../support/mongo';
 import { anyDocumentBytes, converterOf, FUZZ, HEX, nested } from '../../unit/values/stored';

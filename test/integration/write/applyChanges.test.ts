@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { BSON, type Db, type Document, ObjectId } from 'mongodb';
-import type { TriggerOrigin } from '../../../core/stream/triggerBatch';
-import { valueToJson } from '../../../core/values/fromBson';
+import type { TriggerOrigin } from '../../../core/origin';
+import { valueToJson } from '../../../core/values/ejson/fromBson';
 import { useWriter } from './writer';
 
 const { mongo, write, stored, writerClient } = useWriter();

@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ConnectionString } from 'mongodb-connection-string-url';
-import { closeAllClients } from '../../../core/connection/clientPool';
-import { FACTORIES_VARIABLE } from '../../../core/connection/connectionOptions';
+import { closeAllClients } from '../../../core/mongo/clientPool';
+import { FACTORIES_VARIABLE } from '../../../core/mongo/connectionOptions';
 import { temporaryFolder } from '../../../scripts/harness/temporaryFolder';
 import { waitFor } from '../../support/mongo';
 import { range, useWriter, withQuery } from './writer';

@@ -1,6 +1,6 @@
 import { ObjectId } from 'mongodb';
-import { OWN_COLLECTION_PREFIX } from '../../../core/checkpoint/store';
-import { Staging } from '../../../core/write/staging';
+import { OWN_COLLECTION_PREFIX } from '../../../core/stores/store';
+import { Staging } from '../../../core/write/bulk/staging';
 import { startMongo, waitFor } from '../../support/mongo';
 import { range, useWriter, withQuery } from './writer';
 

@@ -2,9 +2,9 @@ import { type Document, MongoServerError } from 'mongodb';
 // @ts-expect-error The driver ships no types for its inner modules.
 import { Connection } from 'mongodb/lib/cmap/connection';
 
-import { closeAllClients } from '../../../core/connection/clientPool';
-import { testConnection } from '../../../core/connection/browse';
-import { resolveConnection } from '../../../core/connection/connectionTarget';
+import { closeAllClients } from '../../../core/mongo/clientPool';
+import { testConnection } from '../../../core/mongo/browse';
+import { resolveConnection } from '../../../core/mongo/connectionTarget';
 import { hostFor } from '../commit/deliveries';
 import { useWriter } from './writer';
 

@@ -1,6 +1,6 @@
 import { Decimal128, Long } from 'mongodb';
-import { isWritten } from '../../../core/write/outcome';
-import { stopError } from '../../../core/write/report';
+import { isWritten } from '../../../core/write/model/outcome';
+import { stopError } from '../../../core/write/model/report';
 import { startMongo } from '../../support/mongo';
 import { range, useWriter, withQuery } from './writer';
 

@@ -1,4 +1,4 @@
-import type { TriggerOrigin } from '../../../core/stream/triggerBatch';
+import type { TriggerOrigin } from '../../../core/origin';
 import { TcpProxy } from '../../../scripts/harness/tcpProxy';
 import { type MongoDeployment, startMongo } from '../../support/mongo';
 import { insertIds, useStreams } from '../../support/streamHost';

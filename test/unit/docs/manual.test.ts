@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import ts from 'typescript';
-import { CONNECTOR_PROPERTIES } from '../../../core/connection/connectorProperties';
+import { CONNECTOR_PROPERTIES } from '../../../core/mongo/connectorProperties';
 import { MongoDbStreamsApi } from '../../../credentials/MongoDbStreamsApi.credentials';
 import { properties as triggerProperties } from '../../../nodes/MongoDbChangeStreamTrigger/description';
 import { writeProperties } from '../../../nodes/MongoDbWrite/description';
@@ -79,7 +79,9 @@ describe('troubleshooting', () => {
 	});
 
 	test('has each error code, and no other', () => {
-		const codes = [...read('core/errors.ts').matchAll(/\| '(\w+)'/g)].map(([, code]) => code);
+		const codes = [...read('core/support/errors.ts').matchAll(/\| '(\w+)'/g)].map(
+			([, code]) => code,
+		);
 		const listed = rowsOf(page).flatMap(([, cell]) => /^`(\w+)`$/.exec(cell)?.[1] ?? []);
 		expect(new Set([...listed, 'UNEXPECTED'])).toEqual(new Set(codes));
 	});

@@ -1,5 +1,5 @@
 import { collectionChoices } from '../../../core/stream/settings/collectionChoices';
-import { parseCollectionList } from '../../../core/stream/settings/collectionList';
+import { parseCollectionList } from '../../../core/mongo/collectionList';
 
 const existing = [
 	{ name: '_mongodb_streams_dead_letters', type: 'collection' },

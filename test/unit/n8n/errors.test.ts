@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { explainError } from '../../../core/connection/explainError';
+import { explainError } from '../../../core/mongo/explainError';
 import { MongoDbWrite } from '../../../nodes/MongoDbWrite/MongoDbWrite.node';
 import { toNodeError } from '../../../nodes/shared/nodeError';
 

@@ -1,8 +1,8 @@
-import { commitOptions } from '../../../core/commit/commitOptions';
-import { gatherOptions, sendOptions } from '../../../core/messages/messageOptions';
-import { rollupOptions } from '../../../core/rollup/rollupOptions';
+import { commitOptions } from '../../../core/write/model/commitOptions';
+import { gatherOptions, sendOptions } from '../../../node-red/runtime/messageOptions';
+import { rollupOptions } from '../../../core/write/rollup/rollupOptions';
 import { streamOptions } from '../../../core/stream/settings/streamOptions';
-import { writeOptions } from '../../../core/write/writeOptions';
+import { writeOptions } from '../../../core/write/model/writeOptions';
 import { readConnection, setUpConnection } from '../../../node-red/connectionNode';
 import { optionHelp } from '../../../node-red/editor/optionHelp';
 import { editTemplate } from '../../../node-red/editor/template';

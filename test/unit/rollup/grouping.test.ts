@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { ObjectId } from 'mongodb';
 import { resolveOptions } from '../../../core/options/resolveOptions';
-import { splitFieldList, valueAtPath } from '../../../core/rollup/fieldPath';
-import { idPart } from '../../../core/rollup/groupId';
-import { derivedCollectionName, planRollup } from '../../../core/rollup/plan';
-import { rollupOptions } from '../../../core/rollup/rollupOptions';
-import { createBucketer, type TimeUnit } from '../../../core/rollup/timeBucket';
+import { splitFieldList, valueAtPath } from '../../../core/write/rollup/fieldPath';
+import { idPart } from '../../../core/write/rollup/groupId';
+import { derivedCollectionName, planRollup } from '../../../core/write/rollup/plan';
+import { rollupOptions } from '../../../core/write/rollup/rollupOptions';
+import { createBucketer, type TimeUnit } from '../../../core/write/rollup/timeBucket';
 
 const idOf = (values: unknown[]) =>
 	values.map((value) => idPart(value, values.length === 1)).join('_');

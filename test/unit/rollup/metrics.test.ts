@@ -1,5 +1,5 @@
 import { BSON, Decimal128, Double, Long, ObjectId } from 'mongodb';
-import { type OperatorName, OPERATORS } from '../../../core/rollup/operators';
+import { type OperatorName, OPERATORS } from '../../../core/write/rollup/operators';
 import { seededRandom } from '../../support/seededRandom';
 
 const decimal = (text: string) => Decimal128.fromString(text);

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { Decimal128, Double, ObjectId, Timestamp } from 'mongodb';
 import { parseSchema } from '../../../core/schema/parseSchema';
 import { createShaper } from '../../../core/schema/shaper';
-import { findElement } from '../../../core/values/rawDocument';
+import { findElement } from '../../../core/values/bson/rawDocument';
 import {
 	anyDocumentBytes,
 	bytesOf,

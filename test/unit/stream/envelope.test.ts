@@ -1,4 +1,4 @@
-import { atOnce } from '../../../core/steps';
+import { atOnce } from '../../../core/support/steps';
 import {
 	preparePack,
 	seal,

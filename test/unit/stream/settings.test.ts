@@ -1,12 +1,9 @@
 import fc from 'fast-check';
 import { DateTime } from 'luxon';
 
-import { resolveConnection } from '../../../core/connection/connectionTarget';
-import { StreamsError } from '../../../core/errors';
-import {
-	describeCollections,
-	parseCollectionList,
-} from '../../../core/stream/settings/collectionList';
+import { resolveConnection } from '../../../core/mongo/connectionTarget';
+import { StreamsError } from '../../../core/support/errors';
+import { describeCollections, parseCollectionList } from '../../../core/mongo/collectionList';
 import { parseStartTime } from '../../../core/stream/settings/startTime';
 import { resolveStreamSettings } from '../../../core/stream/settings/streamSettings';
 

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { DateTime } from 'luxon';
 import { Decimal128, Long } from 'mongodb';
-import { dateOf } from '../../../core/values/readDate';
-import { numberOf, numberTextOf } from '../../../core/values/readNumber';
-import { atPath, explainFault } from '../../../core/values/valueFault';
+import { dateOf } from '../../../core/values/cells/readDate';
+import { numberOf, numberTextOf } from '../../../core/values/cells/readNumber';
+import { atPath, explainFault } from '../../../core/values/bson/valueFault';
 import { attempt, errorOf, FUZZ, textFrom } from './stored';
 
 function inField(field, read) {

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { bsonToJson } from '../../../core/values/fromBson';
+import { bsonToJson } from '../../../core/values/ejson/fromBson';
 import { attempt, bytesOf, converterOf, parseLiteral, roundTrip } from './stored';
 
 const folder = process.env.BSON_CORPUS_DIR;

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { BSON } from 'mongodb';
-import { atOnce } from '../../../core/steps';
-import { Encoder } from '../../../core/values/encode';
-import { bsonToJson } from '../../../core/values/fromBson';
+import { atOnce } from '../../../core/support/steps';
+import { Encoder } from '../../../core/values/bson/encode';
+import { bsonToJson } from '../../../core/values/ejson/fromBson';
 import { anyDocumentBytes, converterOf, FUZZ } from './stored';
 
 const hex = (bytes) => Buffer.from(bytes).toString('hex');

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { BSON, Binary, Decimal128, Double, Long, ObjectId, Timestamp, UUID } from 'mongodb';
-import { bsonToJson, valueToJson } from '../../../core/values/fromBson';
-import { ElementType, elementsOf, findElement } from '../../../core/values/rawDocument';
+import { bsonToJson, valueToJson } from '../../../core/values/ejson/fromBson';
+import { ElementType, elementsOf, findElement } from '../../../core/values/bson/rawDocument';
 import {
 	anyDocumentBytes,
 	attempt,

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { bsonToJson } from '../../../core/values/fromBson';
+import { bsonToJson } from '../../../core/values/ejson/fromBson';
 import { parsePasted } from '../../../core/values/parseLiteral';
 import {
 	anyDocumentBytes,

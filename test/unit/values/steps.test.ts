@@ -1,14 +1,14 @@
 import fc from 'fast-check';
 import { BSON } from 'mongodb';
-import { takeFingerprints } from '../../../core/commit/fingerprints';
+import { takeFingerprints } from '../../../core/write/commit/fingerprints';
 import { parseSchema } from '../../../core/schema/parseSchema';
 import { createShaper } from '../../../core/schema/shaper';
-import { atOnce, inSlices } from '../../../core/steps';
-import { Encoder } from '../../../core/values/encode';
-import { documentAt } from '../../../core/values/fromBson';
-import { jsonText } from '../../../core/values/jsonText';
+import { atOnce, inSlices } from '../../../core/support/steps';
+import { Encoder } from '../../../core/values/bson/encode';
+import { documentAt } from '../../../core/values/ejson/fromBson';
+import { jsonText } from '../../../core/values/bson/jsonText';
 import { createDocumentConverter } from '../../../core/values/toBson';
-import { documentParameterItem, readItem } from '../../../core/write/documentParameter';
+import { documentParameterItem, readItem } from '../../../core/write/model/documentParameter';
 import { bytesOf, errorOf, FUZZ } from './stored';
 
 const many = (count, make) => Array.from({ length: count }, (_, n) => make(n));

@@ -1,13 +1,13 @@
 import fc from 'fast-check';
 import { BSON } from 'mongodb';
-import { StreamsError } from '../../../core/errors';
-import { atOnce } from '../../../core/steps';
+import { StreamsError } from '../../../core/support/errors';
+import { atOnce } from '../../../core/support/steps';
 import { Converter } from '../../../core/values/converter';
-import { Encoder } from '../../../core/values/encode';
-import { bsonToJson } from '../../../core/values/fromBson';
-import { readLiteral } from '../../../core/values/literalSyntax';
+import { Encoder } from '../../../core/values/bson/encode';
+import { bsonToJson } from '../../../core/values/ejson/fromBson';
+import { readLiteral } from '../../../core/values/shell/literalSyntax';
 import { createDocumentConverter, DEFAULT_VALUE_OPTIONS } from '../../../core/values/toBson';
-import { explainFault } from '../../../core/values/valueFault';
+import { explainFault } from '../../../core/values/bson/valueFault';
 
 export const HEX = '65a000000000000000000001';
 

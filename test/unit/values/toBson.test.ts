@@ -2,8 +2,8 @@ import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { DateTime } from 'luxon';
 import { BSON } from 'mongodb';
-import { documentOf, fieldOf, fieldsOf } from '../../../core/values/documents';
-import { MAX_DEPTH, MAX_TEXT_LENGTH } from '../../../core/values/limits';
+import { documentOf, fieldOf, fieldsOf } from '../../../core/values/bson/documents';
+import { MAX_DEPTH, MAX_TEXT_LENGTH } from '../../../core/values/bson/limits';
 import { toBsonValue } from '../../../core/values/toBson';
 import {
 	anyName,

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { Decimal128, Double, Int32, Long, ObjectId } from 'mongodb';
-import { Batcher } from '../../../core/write/batcher';
-import { idKey, keyText } from '../../../core/write/documentKey';
-import type { PreparedWrite } from '../../../core/write/prepare';
+import { Batcher } from '../../../core/write/bulk/batcher';
+import { idKey, keyText } from '../../../core/write/statements/documentKey';
+import type { PreparedWrite } from '../../../core/write/statements/prepare';
 
 const row = fc.record({
 	id: fc.nat(5),

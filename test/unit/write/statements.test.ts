@@ -1,6 +1,6 @@
-import { eventStatement } from '../../../core/write/changeEvent';
-import { documentParameterItem, readItem } from '../../../core/write/documentParameter';
-import { toPipeline } from '../../../core/write/patch';
+import { eventStatement } from '../../../core/write/statements/changeEvent';
+import { documentParameterItem, readItem } from '../../../core/write/model/documentParameter';
+import { toPipeline } from '../../../core/write/statements/patch';
 import { createDocumentConverter } from '../../../core/values/toBson';
 import { direct } from '../values/stored';
 

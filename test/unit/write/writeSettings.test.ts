@@ -1,5 +1,5 @@
-import { resolveConnection } from '../../../core/connection/connectionTarget';
-import { resolveWriteSettings } from '../../../core/write/writeSettings';
+import { resolveConnection } from '../../../core/mongo/connectionTarget';
+import { resolveWriteSettings } from '../../../core/write/model/writeSettings';
 
 const resolve = (given: Record<string, unknown>, path = '') =>
 	resolveWriteSettings(

@@ -1,0 +1,133 @@
+import { createHash } from 'node:crypto';
+
+import { MongoClient } from 'mongodb';
+
+import { untilAborted } from '../support/waiting';
+import { findClientFactory } from './clientFactory';
+import type { ConnectionTarget } from './connectionTarget';
+import { explainError } from './explainError';
+import { readServerFacts, type ServerFacts } from './serverFacts';
+import { watchForSilence } from './silenceWatch';
+import { wakingConnection } from './wakingConnection';
+
+export interface ClientLease {
+	client: MongoClient;
+	facts: ServerFacts;
+	/** The client stays open for the next execution, unless `closeIfUnused` is set. */
+	release(options?: { closeIfUnused?: boolean }): void;
+	/** Releases a client whose connections have gone silent, so that nobody gets it again. */
+	discard(): void;
+}
+
+export const IDLE_CLOSE_MS = 30_000;
+
+const pool = new Map<string, PooledClient>();
+
+class PooledClient {
+	private users = 0;
+	private idleTimer?: NodeJS.Timeout;
+	private client?: MongoClient;
+	private isClosed = false;
+	private endSilenceWatch?: () => void;
+	readonly ready: Promise<Pick<ClientLease, 'client' | 'facts'>>;
+
+	constructor(
+		private readonly key: string,
+		target: ConnectionTarget,
+		factoryName: string,
+	) {
+		this.ready = this.connect(target, factoryName);
+	}
+
+	private async connect(
+		target: ConnectionTarget,
+		factoryName: string,
+	): Promise<Pick<ClientLease, 'client' | 'facts'>> {
+		const factory = findClientFactory(factoryName);
+		const client = await factory(
+			target.uri,
+			{ ...target.clientOptions, ...wakingConnection },
+			MongoClient,
+		);
+		this.client = client;
+		if (!this.isClosed) await client.connect();
+		if (this.isClosed) await client.close();
+		else this.endSilenceWatch = watchForSilence(client);
+		return { client, facts: await readServerFacts(client) };
+	}
+
+	enter(): void {
+		this.users++;
+		clearTimeout(this.idleTimer);
+	}
+
+	leave(closeIfUnused: boolean): void {
+		if (--this.users > 0) return;
+		if (closeIfUnused || pool.get(this.key) !== this) void this.close();
+		else this.idleTimer = setTimeout(() => void this.close(), IDLE_CLOSE_MS).unref();
+	}
+
+	retire(): void {
+		if (pool.get(this.key) === this) pool.delete(this.key);
+	}
+
+	async close(): Promise<void> {
+		this.isClosed = true;
+		this.retire();
+		clearTimeout(this.idleTimer);
+		// Nothing is left to do for a client that fails to close.
+		await Promise.resolve(this.client?.close()).catch(() => undefined);
+		this.endSilenceWatch?.();
+	}
+}
+
+/** One client per distinct connection in this process. A changed credential is another one. */
+export async function acquireClient(
+	target: ConnectionTarget,
+	factoryName = '',
+	signal?: AbortSignal,
+): Promise<ClientLease> {
+	const key = createHash('sha256')
+		.update(JSON.stringify([target.uri, target.clientOptions, factoryName]))
+		.digest('base64');
+	const pooled = pool.get(key) ?? new PooledClient(key, target, factoryName);
+	pool.set(key, pooled);
+	return await lease(pooled, target, signal);
+}
+
+/** A client that logs in afresh, is lent to nobody else, and closes when it is released. */
+export async function acquireOwnClient(
+	target: ConnectionTarget,
+	factoryName = '',
+): Promise<ClientLease> {
+	return await lease(new PooledClient('', target, factoryName), target);
+}
+
+async function lease(
+	pooled: PooledClient,
+	target: ConnectionTarget,
+	signal?: AbortSignal,
+): Promise<ClientLease> {
+	pooled.enter();
+
+	let isHeld = true;
+	const release = ({ closeIfUnused = false } = {}): void => {
+		if (isHeld) pooled.leave(closeIfUnused);
+		isHeld = false;
+	};
+	const discard = (): void => {
+		pooled.retire();
+		release();
+	};
+	try {
+		return { ...(await untilAborted(pooled.ready, signal)), release, discard };
+	} catch (error) {
+		if (signal?.aborted) release({ closeIfUnused: true });
+		else discard();
+		throw explainError(error, target.secrets);
+	}
+}
+
+export async function closeAllClients(): Promise<void> {
+	await Promise.all([...pool.values()].map((pooled) => pooled.close()));
+}

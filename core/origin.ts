@@ -1,0 +1,44 @@
+import type { ServerProcess } from './mongo/deployment';
+
+/**
+ * Names the events of one delivery: those of the stream in (after, through] that fall into one
+ * partition. A range is recorded before it is delivered, and comes again only whole or as
+ * sub-ranges of itself, so a writer can tell a repeat from new input.
+ */
+export interface TriggerBatch {
+	/** New whenever the checkpoint is reset. */
+	streamId: string;
+	/** Position keys. Within one stream they sort as plain text. */
+	after: string;
+	through: string;
+	partition: number;
+	partitionCount: number;
+	/** Nothing at or before this key will be delivered again. */
+	acknowledgedThrough: string;
+	/** Higher for each later delivery of the same events. Executions of release 0.1.0 have none. */
+	revision?: number;
+	/** Whether the trigger knows that it may have delivered these events before. */
+	isRedelivery?: boolean;
+	/** Whether these are documents of the initial copy. Each copy has its own `streamId`. */
+	isCopy: boolean;
+}
+
+/** What the trigger tells the nodes behind it. Plain JSON, so that a host can store it. */
+export interface TriggerOrigin {
+	/** Absent in a test run. */
+	batch?: TriggerBatch;
+	/** Whether the items are Extended JSON. */
+	typesKept: boolean;
+	/** The texts in the items that stand for numbers, as `listRenderedNumbers` gives them. */
+	renderedNumbers?: string;
+	/** Whether the items are documents instead of change events. */
+	documentsOnly: boolean;
+	/** The operation types that can reach the workflow. */
+	operationTypes: string[];
+	/** `ServerFacts.deploymentId` of the watched server. */
+	deploymentId: string;
+	/** That server's processes at the time of the delivery. Release 0.1.0 did not store them. */
+	processes?: ServerProcess[];
+	database: string;
+	collections: string[] | 'all';
+}

@@ -1,0 +1,104 @@
+import type { CheckpointStore } from '../../stores/store';
+import { isAfter, type Position, timeOf } from '../model/position';
+import { rangeId } from './ranges';
+import { formatCheckpoint, type PendingRange, type StreamCheckpoint } from './streamCheckpoint';
+
+/** A quiet collection's position has to be saved too, or it would age out of the oplog. */
+const IDLE_SAVE_MS = 10_000;
+
+/** The checkpoint as it changes, and its way into the store: in order, and one write at a time. */
+export class Checkpointer {
+	/** What the store holds. */
+	savedText = '';
+	private changes = 0;
+	private savedChanges = 0;
+	private saving: Promise<void> = Promise.resolve();
+	private timer?: NodeJS.Timeout;
+	private dueAt = Infinity;
+	private isClosed = false;
+
+	constructor(
+		readonly checkpoint: StreamCheckpoint,
+		private readonly store: Pick<CheckpointStore, 'save'>,
+		private readonly onFault: (error: unknown) => void,
+	) {}
+
+	/** The caller saves before it delivers, so that a replay covers exactly these ranges. */
+	record(ranges: PendingRange[], through: Position, superseded: PendingRange[]): void {
+		for (const range of superseded) this.replace(range, []);
+		this.checkpoint.pending.push(...ranges);
+		this.checkpoint.position = through;
+		if (through.kind === 'token') this.checkpoint.lastEventTime = timeOf(through);
+		this.changes++;
+	}
+
+	split(range: PendingRange, at: Position): [PendingRange, PendingRange] {
+		const halves: [PendingRange, PendingRange] = [
+			{ ...range, through: at },
+			{ ...range, after: at },
+		];
+		this.replace(range, halves);
+		return halves;
+	}
+
+	acknowledge(range: PendingRange, saveWithinMs: number): void {
+		this.replace(range, []);
+		this.saveWithin(saveWithinMs);
+	}
+
+	/** Moves over a stretch in which there was nothing to deliver. */
+	advance(position: Position): void {
+		if (!isAfter(position, this.checkpoint.position)) return;
+		const endsCopy = position.kind !== 'copy' && this.checkpoint.position.kind === 'copy';
+		this.checkpoint.position = position;
+		this.changes++;
+		this.saveWithin(endsCopy ? 0 : IDLE_SAVE_MS);
+	}
+
+	/** Writes even if nothing changed, which also proves that this instance still holds the lease. */
+	async save(): Promise<void> {
+		this.changes++;
+		await this.saveChanges();
+	}
+
+	/** Saves what is left, and nothing after that. */
+	async close(): Promise<void> {
+		const last = this.saveChanges();
+		this.isClosed = true;
+		await last;
+	}
+
+	private async saveChanges(): Promise<void> {
+		clearTimeout(this.timer);
+		this.dueAt = Infinity;
+		if (this.isClosed) return;
+		const wanted = this.changes;
+		const write = async (): Promise<void> => {
+			if (this.savedChanges >= wanted) return;
+			const included = this.changes;
+			// The clock keeps revisions rising across a reset and a lost journal.
+			this.checkpoint.revision = Math.max(this.checkpoint.revision + 1, Date.now());
+			const text = formatCheckpoint(this.checkpoint);
+			await this.store.save(text);
+			this.savedText = text;
+			this.savedChanges = included;
+		};
+		await (this.saving = this.saving.then(write, write));
+	}
+
+	private saveWithin(ms: number): void {
+		const dueAt = performance.now() + ms;
+		if (this.isClosed || dueAt >= this.dueAt) return;
+		clearTimeout(this.timer);
+		this.dueAt = dueAt;
+		this.timer = setTimeout(() => void this.saveChanges().catch(this.onFault), ms);
+	}
+
+	private replace(range: PendingRange, replacements: PendingRange[]): void {
+		const id = rangeId(range);
+		this.checkpoint.pending = this.checkpoint.pending.flatMap((other) =>
+			rangeId(other) === id ? replacements : other,
+		);
+		this.changes++;
+	}
+}

@@ -1,0 +1,94 @@
+import { isDeepStrictEqual } from 'node:util';
+
+import type { Db } from 'mongodb';
+
+import { CollectionStore } from '../../stores/collectionStore';
+import { DirectoryStore } from '../../stores/directoryStore';
+import type { CheckpointStore } from '../../stores/store';
+import type { StreamHost } from '../model/host';
+import type { StreamSettings } from '../settings/streamSettings';
+import { withDeadline, type Server, type StreamConnection } from '../read/streamConnection';
+import {
+	formatCheckpoint,
+	isSameStream,
+	laterCheckpoint,
+	movedToOf,
+	type StorePlace,
+	type StreamCheckpoint,
+} from './streamCheckpoint';
+
+async function storeAt(
+	host: StreamHost,
+	{ checkpointStore, checkpointLocation, checkpointName }: StorePlace,
+	database: () => Promise<Db>,
+): Promise<CheckpointStore> {
+	switch (checkpointStore) {
+		case 'staticData':
+			return host.ownStore;
+		case 'directory':
+			return new DirectoryStore(
+				await host.allowedDirectory(checkpointLocation),
+				host.checkpointKey,
+			);
+		case 'collection':
+			return new CollectionStore(database, checkpointName || host.checkpointKey);
+	}
+}
+
+export async function openStore(
+	host: StreamHost,
+	settings: StreamSettings,
+	connection: StreamConnection,
+): Promise<CheckpointStore> {
+	const database = async (): Promise<Db> => (await connection.get()).client.db(settings.database);
+	const store = await storeAt(host, settings, database);
+	if (!(store instanceof CollectionStore)) return store;
+	return {
+		load: () => withDeadline(store.load()),
+		save: (text) => withDeadline(store.save(text)),
+		close: () => store.close(),
+	};
+}
+
+/**
+ * Someone who chooses another kind of store expects to keep their place, and someone who chooses
+ * another name or folder expects a new one. The host's own store knows where the stream was kept.
+ */
+export async function loadAcrossStores(
+	host: StreamHost,
+	store: CheckpointStore,
+	{ client }: Server,
+	settings: StreamSettings,
+): Promise<string | undefined> {
+	const here = await store.load();
+	const own = store === host.ownStore ? here : await loadOwn(host, here !== undefined);
+	const movedTo = movedToOf(own);
+	if (movedTo?.checkpointStore === settings.checkpointStore) return here;
+	let left = own;
+	if (movedTo) {
+		const last = await storeAt(host, movedTo, async () => client.db(settings.database));
+		left =
+			(await (last instanceof CollectionStore ? withDeadline(last.peek()) : last.load())) ?? own;
+	}
+	if (here === undefined || store === host.ownStore) return left;
+	return isSameStream(left, here) ? laterCheckpoint(here, left) : here;
+}
+
+/** A host whose own store is out of order can still run on a checkpoint that is kept elsewhere. */
+async function loadOwn(host: StreamHost, isDispensable: boolean): Promise<string | undefined> {
+	const loading = host.ownStore.load();
+	return await (isDispensable ? loading.catch(() => undefined) : loading);
+}
+
+/** Leaves word in the host's own store, so that its outdated checkpoint is not taken up again. */
+export async function noteStore(
+	host: StreamHost,
+	{ checkpointStore, checkpointLocation, checkpointName }: StreamSettings,
+	checkpoint: StreamCheckpoint,
+): Promise<void> {
+	if (checkpointStore === 'staticData') return;
+	const own = await loadOwn(host, true);
+	const movedTo = { checkpointStore, checkpointLocation, checkpointName };
+	if (own === undefined || isDeepStrictEqual(movedToOf(own), movedTo)) return;
+	await host.ownStore.save(formatCheckpoint({ ...checkpoint, movedTo }));
+}

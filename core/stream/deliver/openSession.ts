@@ -1,0 +1,70 @@
+import type { CheckpointStore } from '../../stores/store';
+import { resolveItemShape } from '../read/itemShape';
+import { type ClusterTime, justAfter, startingAt } from '../model/position';
+import { bridgeGap, checkHistory, type Gap } from '../checkpoint/lostHistory';
+import { openCheckpoint } from '../checkpoint/openCheckpoint';
+import { noteStore } from '../checkpoint/openStore';
+import { Checkpointer } from '../checkpoint/checkpointer';
+import { checkSource, sourceOf } from '../checkpoint/source';
+import { movedDocumentWarnings } from '../read/movedDocuments';
+import { serverTime } from '../read/readChanges';
+import { shapingStages } from '../read/serverStages';
+import { findWatchedCollections } from '../read/watchedCollections';
+import { Recovery } from './recovery';
+import { readContext, type StreamSession } from './session';
+
+export type SessionBasis = Pick<
+	StreamSession,
+	'host' | 'settings' | 'connection' | 'signal' | 'fail'
+>;
+
+export interface Circumstances {
+	/** For how long the server was out of reach since the trigger was started. */
+	missedSeconds: number;
+	/** Set when the last run lost its place in the oplog, and the user allows going on. */
+	gap?: Gap;
+}
+
+/** Checks the server, fixes the position and saves it. Nothing is delivered yet. */
+export async function openSession(
+	basis: SessionBasis,
+	store: CheckpointStore,
+	{ missedSeconds, gap }: Circumstances,
+): Promise<{ run: StreamSession; openedAt: ClusterTime }> {
+	const { host, settings, connection, signal } = basis;
+	connection.verify = undefined;
+	const context = await readContext(basis, shapingStages(settings));
+	const { server } = context;
+	const { warnings } = await findWatchedCollections(context);
+	const openedAt = await serverTime(context);
+	const now = justAfter(openedAt);
+	const isLate = missedSeconds > 0 && settings.startupMode === 'latest';
+	const start = isLate ? startingAt({ t: openedAt.t - missedSeconds, i: 0 }) : now;
+
+	let checkpoint = await openCheckpoint(host, store, server, settings, start);
+	if (gap) checkpoint = await bridgeGap(host, context, checkpoint, now, gap);
+	else if (checkpoint.streamFrom !== now) await checkHistory(context, checkpoint);
+	const shape = await resolveItemShape(context, checkpoint.inferred);
+	checkpoint.inferred = shape.inferred;
+
+	// The first save is not retried: whoever starts the trigger should hear of a bad store.
+	const recovery = new Recovery(host, connection, signal);
+	const save = (text: string): Promise<void> =>
+		checkpointer.savedText === '' || signal.aborted
+			? store.save(text)
+			: recovery.retry(() => store.save(text));
+	const checkpointer = new Checkpointer(checkpoint, { save }, basis.fail);
+	signal.throwIfAborted();
+	await checkpointer.save();
+	await noteStore(host, settings, checkpoint);
+	connection.verify = (found) => checkSource(checkpoint, sourceOf(found, settings));
+
+	const run = {
+		...basis,
+		checkpointer,
+		shape,
+		serverFacts: server.facts,
+		warnings: [...settings.warnings, ...warnings, ...movedDocumentWarnings(server.facts, settings)],
+	};
+	return { run, openedAt };
+}

@@ -1,0 +1,116 @@
+import type { ConnectionTarget } from '../../mongo/connectionTarget';
+import { choiceOption } from '../../options/optionSpec';
+import { inSlices } from '../../support/steps';
+import type { JsonObject } from '../../values/ejson/fromBson';
+import { originOf } from './batchOf';
+import type { Batch } from '../model/host';
+import { type ItemShape, resolveItemShape } from '../read/itemShape';
+import { type ClusterTime, justAfter, startingAt } from '../model/position';
+import { isHistoryLost } from '../checkpoint/lostHistory';
+import type { ReadContext } from '../read/page';
+import { readChanges, serverTime } from '../read/readChanges';
+import { readOnwards } from '../read/readEvents';
+import { sampleEvents } from '../read/sampleEvents';
+import { shapingStages } from '../read/serverStages';
+import { findWatchedCollections } from '../read/watchedCollections';
+import { readContext } from './session';
+import type { StreamSettings } from '../settings/streamSettings';
+import { StreamConnection } from '../read/streamConnection';
+
+export const testEventOption = choiceOption({
+	label: 'Test With',
+	description: 'What a test run in the editor outputs. It never moves the checkpoint.',
+	choices: [
+		{ value: 'nextChange', label: 'Next Change', description: 'Wait until a change is made' },
+		{
+			value: 'recentChange',
+			label: 'Recent Change',
+			description: 'The last change of the past day, or else a sample document',
+		},
+		{
+			value: 'sampleDocument',
+			label: 'Sample Document',
+			description: 'A stored document, shown as if it had just been inserted',
+		},
+	],
+	default: 'nextChange',
+});
+
+/** Short looks come first: they are quick on a busy server, and fit into a short oplog. */
+const LOOK_BACK_SECONDS = [10, 60, 600, 3_600, 21_600, 86_400];
+const LOOK_BACK_BUDGET_MS = 10_000;
+
+async function firstItem(events: Uint8Array[], shape: ItemShape): Promise<JsonObject | undefined> {
+	for (const event of events) {
+		const item = await inSlices(shape.itemOf(event));
+		if (item) return item;
+	}
+	return undefined;
+}
+
+async function recentChange(
+	context: ReadContext,
+	shape: ItemShape,
+	now: ClusterTime,
+): Promise<JsonObject | undefined> {
+	const budget = AbortSignal.timeout(LOOK_BACK_BUDGET_MS);
+	const limited = { ...context, signal: AbortSignal.any([context.signal, budget]) };
+	let item: JsonObject | undefined;
+	try {
+		for (const seconds of LOOK_BACK_SECONDS) {
+			const from = startingAt({ t: now.t - seconds, i: 0 });
+			for await (const { events } of readOnwards(limited, from, from, now)) {
+				item = (await firstItem(events.map(({ bytes }) => bytes).reverse(), shape)) ?? item;
+			}
+			if (item) break;
+		}
+	} catch (error) {
+		if (!budget.aborted && !isHistoryLost(error)) throw error;
+	}
+	return item;
+}
+
+/** One item in the shape that a live run gives. It reads no checkpoint and writes none. */
+export async function fetchTestEvent(
+	target: ConnectionTarget,
+	settings: StreamSettings,
+	kind: typeof testEventOption.default,
+	signal: AbortSignal,
+): Promise<Pick<Batch, 'items' | 'origin' | 'warnings'>> {
+	const connection = new StreamConnection(async () => target, settings.mongoClientFactory);
+	try {
+		const unshaped = await readContext({ connection, settings, signal }, shapingStages(settings));
+		const warnings = [...settings.warnings, ...(await findWatchedCollections(unshaped)).warnings];
+		const now = await serverTime(unshaped);
+		const shape = await resolveItemShape(unshaped);
+		const context = { ...unshaped, shapingStages: shape.stages };
+
+		let item = kind === 'recentChange' ? await recentChange(context, shape, now) : undefined;
+		if (!item && kind !== 'nextChange') {
+			item = await firstItem(await sampleEvents(context, 10), shape);
+			if (item)
+				warnings.push(
+					'This is a stored document, shown as an insert. It may not pass your filter.',
+				);
+		}
+		if (!item) {
+			for await (const { events } of readChanges(context, justAfter(now))) {
+				item = await firstItem(
+					events.map(({ bytes }) => bytes),
+					shape,
+				);
+				if (item) break;
+			}
+		}
+		const items = item ? [item] : [];
+		return {
+			items,
+			origin: originOf(settings, context.server.facts, items),
+			warnings,
+		};
+	} catch (error) {
+		throw connection.explain(error);
+	} finally {
+		connection.close();
+	}
+}

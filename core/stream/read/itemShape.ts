@@ -1,0 +1,126 @@
+import type { Document } from 'mongodb';
+
+import { StreamsError } from '../../support/errors';
+import { formatSchema } from '../../schema/formatSchema';
+import { inferSchema } from '../../schema/inferSchema';
+import { parseSchema, type Schema } from '../../schema/parseSchema';
+import { createShaper, type Shaper } from '../../schema/shaper';
+import type { Steps } from '../../support/steps';
+import { bsonToJson, documentAt, type JsonObject } from '../../values/ejson/fromBson';
+import { asBuffer, ElementType, findElement, type RawValue } from '../../values/bson/rawDocument';
+import { notingRenderedNumbers } from '../../values/ejson/renderedNumbers';
+import { digestOf } from '../checkpoint/openCheckpoint';
+import type { StreamCheckpoint } from '../checkpoint/streamCheckpoint';
+import type { ReadContext } from './page';
+import { sampleEvents } from './sampleEvents';
+import { shapingStages } from './serverStages';
+import type { StreamSettings } from '../settings/streamSettings';
+
+const SAMPLE_SIZE = 1000;
+
+export interface ItemShape {
+	stages: Document[];
+	/** Undefined for an event that the schema drops. */
+	itemOf(event: Uint8Array): Steps<JsonObject | undefined>;
+	inferred?: StreamCheckpoint['inferred'];
+}
+
+function fullDocumentOf(event: Uint8Array): RawValue | undefined {
+	const element = findElement(event, 'fullDocument');
+	return element?.type === ElementType.document ? element : undefined;
+}
+
+/** Names an event in a message, without quoting its content. */
+export function describeEvent(event: Uint8Array): string {
+	const [key, ns] = ['documentKey', 'ns'].map((name) => {
+		const element = findElement(event, name);
+		return element?.type === ElementType.document ? bsonToJson(event, false, element.start) : {};
+	});
+	const id = key._id === undefined ? '' : ` with _id ${JSON.stringify(key._id).slice(0, 200)}`;
+	return `the document${id}${ns.coll ? ` in "${String(ns.coll)}"` : ''}`;
+}
+
+function eventReader(settings: StreamSettings, shaper?: Shaper): ItemShape['itemOf'] {
+	const plain: Shaper = (bytes, offset = 0) =>
+		documentAt(asBuffer(bytes), offset, settings.outputExtendedJson);
+	const read = shaper ?? plain;
+	if (settings.publishFullDocumentOnly) {
+		return (event) => {
+			const document = fullDocumentOf(event);
+			if (document) return read(event, document.start);
+			throw new StreamsError(
+				'INVALID_OPTION',
+				"'Filter Pipeline' removes fullDocument, which 'Output Document Only' needs",
+				'Keep it in the pipeline: project "fullDocument.status", not "status".',
+			);
+		};
+	}
+	if (settings.schemaMode !== 'infer') return (event) => read(event);
+	// A sample tells of documents only, so the rest of an event stays as the server sent it.
+	return function* (event) {
+		const document = fullDocumentOf(event);
+		if (!document) return yield* plain(event);
+		const value = yield* read(event, document.start);
+		if (!value) return undefined;
+		const known = { start: document.start, value };
+		return yield* documentAt(asBuffer(event), 0, settings.outputExtendedJson, known);
+	};
+}
+
+async function infer(context: ReadContext): Promise<Schema> {
+	const { declaredSchema, outputExtendedJson } = context.settings;
+	const samples = (await sampleEvents(context, SAMPLE_SIZE)).flatMap((event) => {
+		const document = fullDocumentOf(event);
+		return document ? [event.subarray(document.start, document.end)] : [];
+	});
+	const schema = await inferSchema(samples, declaredSchema, outputExtendedJson);
+	if (schema.fields.length > 0) return schema;
+	throw new StreamsError(
+		'INVALID_OPTION',
+		'There is no document to infer a schema from',
+		"Insert one first, name the fields in 'Schema Hint', or change 'Schema Mode'.",
+	);
+}
+
+/** An inferred schema is used again for as long as the options that it rests on stay the same. */
+export async function resolveItemShape(
+	context: ReadContext,
+	kept?: StreamCheckpoint['inferred'],
+): Promise<ItemShape> {
+	const { settings } = context;
+	const { schemaMode, declaredSchema, stages, outputExtendedJson } = settings;
+	let inferred: ItemShape['inferred'];
+	if (schemaMode === 'infer') {
+		const basis = digestOf([
+			declaredSchema ? formatSchema(declaredSchema) : '',
+			stages,
+			outputExtendedJson,
+		]);
+		inferred = kept?.basis === basis ? kept : { basis, schema: formatSchema(await infer(context)) };
+	}
+	const schema = inferred ? parseSchema(inferred.schema) : declaredSchema;
+	const read = eventReader(settings, schema && createShaper(schema, settings));
+
+	const keepsWholeDocument =
+		(settings.parseMode === 'PERMISSIVE' && settings.columnNameOfCorruptRecord !== '') ||
+		settings.onFailure === 'deadLetter' ||
+		(inferred !== undefined && !settings.publishFullDocumentOnly);
+	const fields = keepsWholeDocument ? undefined : schema?.fields.map(({ name }) => name);
+	return {
+		stages: shapingStages(settings, fields),
+		inferred,
+		*itemOf(event) {
+			try {
+				return yield* notingRenderedNumbers(read(event));
+			} catch (error) {
+				if (!(error instanceof StreamsError)) throw error;
+				throw new StreamsError(
+					error.code,
+					`Stopped at ${describeEvent(event)}: ${error.message}`,
+					error.remedy,
+					{ cause: error },
+				);
+			}
+		},
+	};
+}

@@ -1,0 +1,82 @@
+import type { ClientSession, Collection } from 'mongodb';
+
+import { type DocumentKey, filterFor, keyText } from '../statements/documentKey';
+import { filterKeyOf, type Statement } from '../statements/statement';
+
+export interface LookupOptions {
+	session?: ClientSession;
+	comment?: string;
+}
+
+/**
+ * How many stored documents have each key, by `keyText`. The server pairs documents with keys, so
+ * its collation and its equality of numbers hold.
+ */
+export async function countByKey(
+	collection: Collection,
+	keys: readonly DocumentKey[],
+	lookup: LookupOptions,
+): Promise<Map<string, number>> {
+	const options = { ...lookup, readPreference: 'primary' } as const;
+	const counts = new Map<string, number>();
+	const shapes = new Map<string, Map<string, DocumentKey>>();
+	for (const key of keys) {
+		const shape = key.paths.join();
+		shapes.set(shape, (shapes.get(shape) ?? new Map<string, DocumentKey>()).set(keyText(key), key));
+	}
+	for (const shape of shapes.values()) {
+		const distinct = [...shape.values()];
+		const stored = distinct[0].paths.map((path) => `$${path}`);
+		const position = {
+			$indexOfArray: [{ $literal: distinct.map(({ values }) => values) }, stored],
+		};
+		const groups = await collection
+			.aggregate<{ _id: number; count: number }>(
+				[
+					{ $match: { $or: distinct.map(filterFor) } },
+					{ $group: { _id: position, count: { $sum: 1 } } },
+				],
+				{ ...options, batchSize: distinct.length + 1 },
+			)
+			.toArray();
+		if (groups.every(({ _id }) => _id >= 0)) {
+			for (const { _id, count } of groups) counts.set(keyText(distinct[_id]), count);
+			continue;
+		}
+		// A filter also matches an array that holds the value, which the pairing above does not.
+		for (const [text, key] of shape) {
+			counts.set(text, await collection.countDocuments(filterFor(key), options));
+		}
+	}
+	return counts;
+}
+
+/** From counts taken before the command: each delete uses up one document. */
+export function predictDeletes(
+	statements: readonly Statement[],
+	before: Map<string, number>,
+): boolean[] {
+	const left = new Map(before);
+	return statements.map((statement) => {
+		const text = keyText(filterKeyOf(statement));
+		const count = left.get(text) ?? 0;
+		left.set(text, count - 1);
+		return count > 0;
+	});
+}
+
+/** From counts taken after the command: a document that it upserted was absent until then. */
+export function predictUpdates(
+	statements: readonly Statement[],
+	after: Map<string, number>,
+	wasUpserted: (position: number) => boolean,
+): boolean[] {
+	const texts = statements.map(filterKeyOf).map(keyText);
+	const createdAt = new Map<string, number>();
+	texts.forEach((text, position) => wasUpserted(position) && createdAt.set(text, position));
+	return statements.map(
+		({ alwaysWrites }, position) =>
+			alwaysWrites ||
+			((after.get(texts[position]) ?? 0) > 0 && position > (createdAt.get(texts[position]) ?? -1)),
+	);
+}

@@ -1,0 +1,87 @@
+import { StreamsError } from '../../support/errors';
+import { booleanOption, choiceOption, textOption } from '../../options/optionSpec';
+import { type OptionValues, resolveOptions } from '../../options/resolveOptions';
+import type { WriteContext } from './request';
+
+export const commitOptions = {
+	batchId: textOption({
+		label: 'Batch ID',
+		description:
+			'Names the whole input, so that the checkpoint knows it when it comes again. It must differ for each batch. Not needed behind the MongoDB Change Stream Trigger.',
+		placeholder: 'e.g. {{ $json.fileName }}',
+	}),
+	checkpointLocation: textOption({
+		label: 'Checkpoint Location',
+		description: "The folder for the checkpoint. Setting it chooses the store 'Folder'.",
+		placeholder: 'e.g. ~/.n8n-files/checkpoints',
+		sourceName: 'checkpointLocation',
+	}),
+	checkpointStore: choiceOption({
+		label: 'Checkpoint Store',
+		description:
+			"Where to record which input has been written, so that a repeat is skipped. Without this option a rollup uses 'MongoDB Collection', and the other operations 'None'.",
+		default: 'none',
+		choices: [
+			{
+				value: 'collection',
+				label: 'MongoDB Collection',
+				description: 'Exactly once: the record and the data commit in one transaction',
+			},
+			{
+				value: 'directory',
+				label: 'Folder',
+				description: 'A file that is saved after the data, so a crash can repeat one batch',
+			},
+			{ value: 'none', label: 'None', description: 'Input that comes again is written again' },
+			{
+				value: 'staticData',
+				label: 'With the Workflow',
+				description: 'Saved after the data, so a crash can repeat one batch',
+			},
+		],
+	}),
+	forceDeleteTempCheckpointLocation: booleanOption({
+		label: 'Discard Checkpoint Once',
+		description:
+			'Whether to forget which input has been written. This happens once, when it is switched on.',
+		default: false,
+		sourceName: 'forceDeleteTempCheckpointLocation',
+	}),
+};
+
+export type CommitSettings = OptionValues<typeof commitOptions>;
+
+export function resolveCommitSettings({
+	settings,
+	connection,
+}: Pick<WriteContext, 'settings' | 'connection'>): CommitSettings {
+	const values = resolveOptions(commitOptions, settings.given, connection.properties);
+	if (!settings.given.checkpointStore) {
+		const isNeeded = settings.operation === 'rollup' || values.batchId !== '';
+		if (values.checkpointLocation) values.checkpointStore = 'directory';
+		else if (isNeeded) values.checkpointStore = 'collection';
+	}
+	if (values.checkpointStore === 'directory' && !values.checkpointLocation) {
+		throw new StreamsError(
+			'INVALID_OPTION',
+			"The checkpoint store 'Folder' has no folder",
+			"Add the option 'Checkpoint Location'.",
+		);
+	}
+	if (values.checkpointStore !== 'directory' && settings.given.checkpointLocation) {
+		throw new StreamsError(
+			'INVALID_OPTION',
+			"'Checkpoint Location' is set, but 'Checkpoint Store' is not 'Folder'",
+			'Remove one of the two options.',
+		);
+	}
+	// An expression that found nothing must not quietly give up exactly once.
+	if ('batchId' in settings.given && values.batchId === '' && settings.given.batchId !== '') {
+		throw new StreamsError(
+			'INVALID_OPTION',
+			"'Batch ID' has no value for this input",
+			'Correct its expression, or remove the option.',
+		);
+	}
+	return values;
+}

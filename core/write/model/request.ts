@@ -1,0 +1,40 @@
+import type { MongoClient } from 'mongodb';
+
+import type { CommitHost } from './commitHost';
+import type { ConnectionTarget } from '../../mongo/connectionTarget';
+import type { ServerFacts } from '../../mongo/serverFacts';
+import type { TriggerOrigin } from '../../origin';
+import type { ItemOutcome } from './outcome';
+import type { WriteSettings } from './writeSettings';
+
+/** What a host hands to `runWrite`. */
+export interface WriteRequest {
+	connection: ConnectionTarget;
+	itemCount: number;
+	/**
+	 * The item's JSON, or a `DocumentText`. Called when the item's turn comes, so that only the
+	 * batches in flight are held. May throw.
+	 */
+	itemAt(index: number): unknown;
+	/** Return the same object for items with the same settings. May throw. */
+	settingsAt(index: number): WriteSettings;
+	origin?: TriggerOrigin;
+	/** Needed for a checkpoint, which a rollup has by default. */
+	host?: CommitHost;
+	signal?: AbortSignal;
+	/** How often this writer has already run in the same execution: above 0 in a loop. Slow to ask. */
+	runIndex?(): number;
+	/** Whether the host carries on after failed items, and so acknowledges them to the trigger. */
+	continuesOnFailure?: boolean;
+	/** Outcomes of an earlier attempt at the same items. What is done there is not sent again. */
+	earlierOutcomes?: readonly ItemOutcome[];
+}
+
+/** A request once it is connected. */
+export interface WriteContext extends WriteRequest {
+	client: MongoClient;
+	server: ServerFacts;
+	/** The first item's, for the settings that hold for the whole run. */
+	settings: WriteSettings;
+	warnings: Set<string>;
+}

@@ -1,0 +1,155 @@
+import type { W } from 'mongodb';
+
+import type { ConnectionTarget } from '../../mongo/connectionTarget';
+import { checkCollectionName, checkDatabaseName } from '../../mongo/namespace';
+import { StreamsError } from '../../support/errors';
+import { type OptionValues, resolveOptions } from '../../options/resolveOptions';
+import { parseCollectionList } from '../../mongo/collectionList';
+import { OPERATIONS_OF, RUN_WIDE_OPTIONS, writeOptions } from './writeOptions';
+
+type Given = Readonly<Record<string, unknown>>;
+type WriteOptionValues = OptionValues<typeof writeOptions>;
+
+export interface WriteSettings extends WriteOptionValues {
+	/** Empty only where the operation can find a name by itself. */
+	database: string;
+	collection: string;
+	idPaths: readonly string[];
+	/** The parts that the options set. The URI supplies the others. */
+	writeConcern: { w?: W; journal?: boolean; wtimeoutMS?: number };
+	/** Equal for settings whose items can share a command. */
+	commandKey: string;
+	/** The host's parameters, for the option tables of single operations. */
+	given: Given;
+}
+
+function refuse(message: string, remedy: string): never {
+	throw new StreamsError('INVALID_OPTION', message, remedy);
+}
+
+function parseIdPaths(list: string): string[] {
+	const paths = list.split(/(?<!\\),/).map((path) => path.replaceAll('\\,', ',').trim());
+	const bad = paths.find((path) => path.split('.').some((name) => /^(\$|$)|\0/.test(name)));
+	if (bad !== undefined) {
+		refuse(
+			`'ID Fields' holds ${bad === '' ? 'an empty name' : `"${bad.slice(0, 60)}", which cannot be matched on`}`,
+			'List field names separated by commas, such as: shop, customer.id. No part of a name may be empty or start with $.',
+		);
+	}
+	return [...new Set(paths)];
+}
+
+function parseW(text: string): W | undefined {
+	if (text === '') return undefined;
+	if (/^\d{1,9}$/.test(text)) return Number(text);
+	if (!Number.isNaN(Number(text))) {
+		refuse(
+			`'${writeOptions.writeConcernW.label}' cannot be "${text}"`,
+			'Use a whole number from 0, majority, or the name of a tag set.',
+		);
+	}
+	// The driver's type knows no tag sets.
+	return (text.toLowerCase() === 'majority' ? 'majority' : text) as W;
+}
+
+function checkOutputMode({ operation, outputMode, upsertDocument }: WriteOptionValues): void {
+	if (outputMode === 'update' && operation === 'insert') {
+		refuse(
+			"The output mode 'Update' writes by ID, which the operation 'Insert' does not",
+			"Use the operation 'Replace' or 'Update', or the output mode 'Append'.",
+		);
+	}
+	if (outputMode !== 'complete') return;
+	if (!OPERATIONS_OF.outputMode?.includes(operation)) {
+		refuse(
+			"The output mode 'Complete' is for the operations 'Insert', 'Replace' and 'Update'",
+			'Use one of those, or remove the output mode.',
+		);
+	}
+	if (!upsertDocument) {
+		refuse(
+			"The output mode 'Complete' starts from an empty collection, so with 'Insert If Not Found' off it would leave nothing",
+			"Turn 'Insert If Not Found' on.",
+		);
+	}
+}
+
+function nameText(value: unknown, label: string): string {
+	if (typeof value !== 'object' || value === null) return String(value ?? '');
+	return refuse(`'${label}' cannot be an object`, 'Give the name as text.');
+}
+
+/** The trigger's list syntax, so that one spelling names the same collection in both nodes. */
+function parseCollection(text: string): string {
+	if (text.trim() === '') return '';
+	const list = parseCollectionList(text);
+	if (list !== 'all' && list.length === 1) return list[0];
+	return refuse(
+		`'Collection' names several collections, and an item goes to one`,
+		"Name one, or choose it with an expression. With 'Apply Changes', leave it empty to use each event's own. Put a backslash before a comma that belongs to the name.",
+	);
+}
+
+/** `given` holds `database`, `collection` and the options, by their names in `writeOptions`. */
+export function resolveWriteSettings(given: Given, connection: ConnectionTarget): WriteSettings {
+	const options = resolveOptions(writeOptions, given, connection.properties);
+	const { operation } = options;
+	for (const [name, operations] of Object.entries(OPERATIONS_OF)) {
+		if (name === 'outputMode' || operations.includes(operation)) continue;
+		Object.assign(options, { [name]: writeOptions[name as keyof typeof writeOptions].default });
+	}
+	checkOutputMode(options);
+
+	const database = nameText(given.database, 'Database').trim() || connection.database;
+	const collection =
+		parseCollection(nameText(given.collection, 'Collection')) || connection.collection;
+	if (database !== '' || operation !== 'applyChanges') checkDatabaseName(database);
+	if (collection !== '' || (operation !== 'applyChanges' && operation !== 'rollup'))
+		checkCollectionName(collection);
+
+	const writeConcern = {
+		w: parseW(options.writeConcernW),
+		journal: options.writeConcernJournal,
+		wtimeoutMS: options.writeConcernWTimeoutMS,
+	};
+	if (writeConcern.w === 0 && writeConcern.journal) {
+		refuse(
+			'A write concern of 0 members waits for nothing, so it cannot wait for the journal',
+			'Ask for at least 1 member, or turn the journal option off.',
+		);
+	}
+	return {
+		...options,
+		database,
+		collection,
+		idPaths: parseIdPaths(options.idFieldList),
+		writeConcern,
+		commandKey: JSON.stringify([options.comment, options.maxBatchSize, writeConcern]),
+		given,
+	};
+}
+
+const MAX_REMEMBERED = 1000;
+
+/** For parameters that are evaluated item by item: equal ones give the same settings object. */
+export function createSettingsResolver(
+	connection: ConnectionTarget,
+): (given: Given) => WriteSettings {
+	const known = new Map<string, WriteSettings>();
+	return (given) => {
+		const text = JSON.stringify(given);
+		const settings = known.get(text) ?? resolveWriteSettings(given, connection);
+		if (known.size >= MAX_REMEMBERED) known.clear();
+		known.set(text, settings);
+		return settings;
+	};
+}
+
+export function checkRunWideSettings(settings: WriteSettings, first: WriteSettings): void {
+	const name = RUN_WIDE_OPTIONS.find((option) => settings[option] !== first[option]);
+	if (name === undefined) return;
+	refuse(
+		`'${writeOptions[name].label}' is "${String(settings[name])}" for this item and "${String(first[name])}" for the first`,
+		'It holds for the whole run. Give it one value, or send these items to a second node.',
+	);
+}

@@ -1,0 +1,111 @@
+import { StreamsError } from '../../support/errors';
+import { booleanOption, choiceOption, type OptionSpec, textOption } from '../../options/optionSpec';
+import { type OptionValues, resolveOptions } from '../../options/resolveOptions';
+import { isPlainObject } from '../../values/bson/documents';
+import { fieldNameOption } from '../../values/fieldNameOption';
+import { type OperatorName, OPERATORS } from './operators';
+
+const LANGUAGES = [
+	...['none', 'danish', 'dutch', 'english', 'finnish', 'french', 'german', 'hungarian'],
+	...['italian', 'norwegian', 'portuguese', 'romanian', 'russian', 'spanish', 'swedish', 'turkish'],
+];
+
+const titled = <Value extends string>(value: Value): { value: Value; label: string } => ({
+	value,
+	label: value[0].toUpperCase() + value.slice(1),
+});
+
+/** The three inputs of one row of 'Metrics'. */
+export const metricRow = {
+	operator: choiceOption<OperatorName>({
+		label: 'Operator',
+		description: 'What to work out for each group',
+		default: 'count',
+		choices: Object.entries(OPERATORS).map(([value, { label, description }]) => ({
+			value: value as OperatorName,
+			label,
+			description,
+		})),
+	}),
+	field: fieldNameOption({
+		label: 'Field',
+		description: "The name of the input field. Dots reach into objects. 'Count' needs none.",
+		placeholder: 'e.g. delay',
+	}),
+	as: textOption({
+		label: 'Store As',
+		description: 'The name of the result, if not operator_field',
+		placeholder: 'e.g. totalDelay',
+	}),
+};
+
+export type MetricRow = OptionValues<typeof metricRow>;
+
+/** Takes the rows, or n8n's `{metric: rows}`. */
+function parseMetrics(value: unknown): MetricRow[] {
+	const rows = isPlainObject(value) ? (value.metric ?? []) : value;
+	if (Array.isArray(rows) && rows.every(isPlainObject)) {
+		return rows.map((row) => resolveOptions(metricRow, row));
+	}
+	throw new StreamsError(
+		'INVALID_OPTION',
+		"'Metrics' is not a list of rows",
+		'Give each row an operator and a field.',
+	);
+}
+
+const metrics: OptionSpec<readonly MetricRow[]> = {
+	kind: 'code',
+	label: 'Metrics',
+	description: 'The figures to keep for each group. Each covers all items so far.',
+	default: [],
+	parse: parseMetrics,
+};
+
+export const rollupOptions = {
+	dimensions: fieldNameOption({
+		isList: true,
+		label: 'Dimensions',
+		description:
+			'The names of the fields to group by, separated by commas. Dots reach into objects.',
+		placeholder: 'e.g. origin, destination',
+	}),
+	timeDimension: choiceOption({
+		label: 'Time Dimension',
+		description: 'The period that each group covers',
+		sparkSetting: 'timeDimension',
+		isFromSparkta: true,
+		default: 'none',
+		choices: (['none', 'second', 'minute', 'hour', 'day', 'month', 'year'] as const).map(titled),
+	}),
+	timeField: fieldNameOption({
+		label: 'Time Field',
+		description:
+			"The name of the field with the item's time, for its period and for 'First' and 'Last'. If empty, the time of processing is used.",
+		placeholder: 'e.g. createdAt',
+	}),
+	metrics,
+	textIndexFields: textOption({
+		label: 'Text Index Fields',
+		description: 'The dimensions and metrics to make searchable with $text, separated by commas',
+		placeholder: 'e.g. fullText_comment',
+		sourceName: 'textIndexFields',
+		isFromSparkta: true,
+	}),
+	language: choiceOption({
+		label: 'Language',
+		description: 'The language by which the text index stems words and drops stop words',
+		default: 'none',
+		choices: LANGUAGES.map(titled),
+		sourceName: 'language',
+		isFromSparkta: true,
+	}),
+	writeInTestRuns: booleanOption({
+		label: 'Write in Test Runs',
+		description:
+			'Whether a manual run that is fed by the trigger changes the stored figures. If off, it only shows what they would be.',
+		default: false,
+	}),
+};
+
+export type RollupOptions = OptionValues<typeof rollupOptions>;

@@ -1,0 +1,96 @@
+import { Decimal128, Double, Int32, Long, Timestamp } from 'bson';
+
+import { documentOf, fieldsOf, isDocument } from '../../values/bson/documents';
+import { valueToJson } from '../../values/ejson/fromBson';
+import { decimalParts, numberToBson, wholeNumberOf } from '../../values/bson/numbers';
+import { toBsonValue } from '../../values/toBson';
+
+/** Any BSON value as text: "s" and a string, "n" and a number, or "j" and Extended JSON. */
+export type ValueKey = `${'s' | 'n' | 'j'}${string}`;
+
+const DECIMAL_DIGITS = 34;
+
+const isLong = (value: unknown): value is Long =>
+	value instanceof Long && !(value instanceof Timestamp);
+
+/** A finite number's text without trailing zeros. */
+function trimmedText(text: string): string | undefined {
+	const parts = decimalParts(text);
+	return parts && `${parts.negative ? '-' : ''}${parts.digits || 0}E${parts.exponent}`;
+}
+
+/** One value for all that the server holds equal: numbers, at any depth, lose their type. */
+export function canonicalValue(value: unknown): unknown {
+	if (typeof value === 'number') return numberToBson(value + 0);
+	if (typeof value !== 'object') return value;
+	if (value instanceof Double || value instanceof Int32) return canonicalValue(value.value);
+	if (Array.isArray(value)) return value.map(canonicalValue);
+	if (isDocument(value)) {
+		return documentOf(fieldsOf(value).map(([name, inner]) => [name, canonicalValue(inner)]));
+	}
+	if (!isLong(value) && !(value instanceof Decimal128)) return value;
+	const text = value.toString();
+	const double = Number(text);
+	const whole = wholeNumberOf(text, 64);
+	if (whole !== undefined && !Number.isSafeInteger(double)) return Long.fromBigInt(whole);
+	const trimmed = trimmedText(text);
+	// Printed this long, a double shows its exact value, which is what the server groups by.
+	const isDouble = whole !== undefined || trimmed === trimmedText(double.toPrecision(100));
+	return isDouble || !trimmed ? canonicalValue(double) : Decimal128.fromString(trimmed);
+}
+
+/** A key that keeps the value's type. */
+export function exactKey(value: unknown): ValueKey {
+	if (typeof value === 'string') return `s${value}`;
+	if (typeof value === 'number') return `n${value}`;
+	return `j${JSON.stringify(valueToJson(value, true))}`;
+}
+
+/** A key without a decimal's trailing zeros, and without the type of a safe whole number. */
+export function trimmedKey(value: unknown): ValueKey {
+	if (typeof value !== 'object') return exactKey(value);
+	if (value instanceof Double || value instanceof Int32) return exactKey(value.value);
+	const text = (isLong(value) || value instanceof Decimal128) && trimmedText(value.toString());
+	if (!text) return exactKey(value);
+	if (!text.includes('E-') && Number.isSafeInteger(Number(text))) return exactKey(Number(text));
+	return exactKey(isLong(value) ? value : Decimal128.fromString(text));
+}
+
+/** Turns a `trimmedKey` into one that is the same for all values that the server holds equal. */
+export function equalityKey(key: ValueKey): ValueKey {
+	const mayDiffer =
+		key[0] === 'n'
+			? Math.abs(Number(key.slice(1))) > Number.MAX_SAFE_INTEGER
+			: key[0] === 'j' && key.includes('"$number');
+	return mayDiffer ? trimmedKey(canonicalValue(keyToBson(key))) : key;
+}
+
+/** The `trimmedKey` of a number in each type that can hold it. */
+export function keysOfEqualNumbers(key: ValueKey): ValueKey[] {
+	const canonical = equalityKey(key);
+	if (!/^(?:n|j\{"\$numberLong")/.test(canonical)) return [canonical];
+	const value = keyToBson(canonical);
+	const text = typeof value === 'number' ? value.toPrecision(DECIMAL_DIGITS) : String(value);
+	return [value, Number(text), Decimal128.fromString(text)]
+		.map(trimmedKey)
+		.filter((other) => equalityKey(other) === canonical);
+}
+
+export function keyToBson(key: ValueKey): unknown {
+	const text = key.slice(1);
+	if (key.startsWith('s')) return text;
+	return toBsonValue(key.startsWith('n') ? Number(text) : JSON.parse(text));
+}
+
+/** Orders numbers by value, and other keys as text. */
+export function compareKeys(a: ValueKey, b: ValueKey): number {
+	const difference = a[0] === 'n' && b[0] === 'n' ? Number(a.slice(1)) - Number(b.slice(1)) : NaN;
+	return difference || (a < b ? -1 : Number(a > b));
+}
+
+/** A value as a reader would write it: an ObjectId in hex, a date in ISO form. */
+export function plainText(value: unknown): string {
+	if (typeof value !== 'object') return String(value);
+	const json = valueToJson(value, false);
+	return typeof json === 'string' ? json : JSON.stringify(json);
+}

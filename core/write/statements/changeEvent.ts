@@ -1,0 +1,186 @@
+import type { Document } from 'mongodb';
+
+import { StreamsError } from '../../support/errors';
+import type { Steps } from '../../support/steps';
+import { fieldOf, fieldsOf, isDocument } from '../../values/bson/documents';
+import type { DocumentConverter } from '../../values/toBson';
+import { type DocumentKey, filterFor, idKey, keyText, valueAt } from './documentKey';
+import {
+	type Edit,
+	fitsOperators,
+	MAX_PIPELINE_PATH_LENGTH,
+	toOperators,
+	toPipeline,
+} from './patch';
+import {
+	deleteStatement,
+	keyOnlyUpdate,
+	replaceStatement,
+	type Statement,
+	updateStatement,
+} from './statement';
+
+/** The parts of a change event that matter here, still as the item's JSON. */
+export interface ChangeEvent {
+	_id?: { _data?: unknown };
+	operationType: string;
+	ns?: { db?: unknown; coll?: unknown };
+	documentKey?: unknown;
+	fullDocument?: unknown;
+	updateDescription?: {
+		updatedFields?: unknown;
+		removedFields?: unknown;
+		truncatedArrays?: unknown;
+		disambiguatedPaths?: unknown;
+	};
+}
+
+const DOCUMENT_EVENTS = ['insert', 'replace', 'update', 'delete'];
+
+function incomplete(what: string): StreamsError {
+	return new StreamsError(
+		'INVALID_VALUE',
+		`The item is not a whole change event: ${what}`,
+		"Pass the trigger's events on unchanged, and do not have it output the document only. To write plain documents, use the operation 'Replace'.",
+	);
+}
+
+export function readChangeEvent(json: unknown): ChangeEvent {
+	if (isDocument(json) && typeof fieldOf(json, 'operationType') === 'string') {
+		return json as ChangeEvent;
+	}
+	throw incomplete('it has no "operationType"');
+}
+
+export const changesDocument = (event: ChangeEvent): boolean =>
+	DOCUMENT_EVENTS.includes(event.operationType);
+
+const isPartOfId = (path: string): boolean => path === '_id' || path.startsWith('_id.');
+
+/** `_id`, and after it the shard key if the source is sharded. */
+function* readEventKey(event: ChangeEvent, convert: DocumentConverter): Steps<DocumentKey> {
+	const documentKey = isDocument(event.documentKey) ? yield* convert(event.documentKey) : {};
+	const id = fieldOf(documentKey, '_id');
+	if (id === undefined) throw incomplete('it has no "documentKey._id"');
+	const others = fieldsOf(documentKey).filter(([path]) => !isPartOfId(path));
+	if (others.length === 0) return idKey(id);
+	const paths = ['_id', ...others.map(([path]) => path)];
+	if (paths.some((path) => path.startsWith('$'))) throw incomplete('its "documentKey" is damaged');
+	return { paths, values: [id, ...others.map(([, value]) => value)] };
+}
+
+/** A sharded collection takes an upsert only with its own shard key, in which absent counts as null. */
+function withShardKey(
+	key: DocumentKey,
+	shardKey: readonly string[],
+	document: Document,
+): DocumentKey {
+	const lacking = shardKey.filter((path) => !isPartOfId(path) && !key.paths.includes(path));
+	return {
+		paths: [...key.paths, ...lacking],
+		values: [...key.values, ...lacking.map((path) => valueAt(document, path) ?? null)],
+	};
+}
+
+/**
+ * A move between shards is a delete and an insert in either order, so the delete must spare a
+ * document with another shard key. One that was mirrored without that field is still deleted.
+ */
+function deleteUnlessMoved(key: DocumentKey): Statement {
+	const [id, ...values] = key.values;
+	const statement = deleteStatement(idKey(id), id);
+	if (values.length === 0) return statement;
+	statement.body.q.$and = key.paths.slice(1).map((path, at) => ({
+		$or: [filterFor({ paths: [path], values: [values[at]] }), { [path]: { $exists: false } }],
+	}));
+	return { ...statement, filterKey: key };
+}
+
+function listOf(value: unknown, name: string): unknown[] {
+	if (value === undefined || value === null) return [];
+	if (Array.isArray(value)) return value;
+	throw incomplete(`"${name}" is not a list`);
+}
+
+function* readEdits(
+	description: NonNullable<ChangeEvent['updateDescription']>,
+	convert: DocumentConverter,
+): Steps<Edit[]> {
+	const { updatedFields, removedFields, truncatedArrays, disambiguatedPaths } = description;
+	const pathOf = (name: unknown): string[] => {
+		if (typeof name !== 'string') throw incomplete('a path in "updateDescription" is not text');
+		const exact = isDocument(disambiguatedPaths) ? fieldOf(disambiguatedPaths, name) : undefined;
+		return Array.isArray(exact) ? exact.map(String) : name.split('.');
+	};
+	const truncations = listOf(truncatedArrays, 'truncatedArrays').map((entry): Edit => {
+		const { field, newSize } = (entry ?? {}) as { field?: unknown; newSize?: unknown };
+		if (typeof newSize !== 'number' || !Number.isInteger(newSize) || newSize < 0) {
+			throw incomplete('a truncated array has no "newSize"');
+		}
+		return { kind: 'truncate', path: pathOf(field), size: newSize };
+	});
+	const removals = listOf(removedFields, 'removedFields').map((name): Edit => ({
+		kind: 'remove',
+		path: pathOf(name),
+	}));
+	const sets = fieldsOf(yield* convert(updatedFields ?? {})).map(([name, value]): Edit => ({
+		kind: 'set',
+		path: pathOf(name),
+		value,
+	}));
+	return [...truncations, ...removals, ...sets];
+}
+
+function deltaStatement(key: DocumentKey, edits: Edit[]): Statement {
+	const [id] = key.values;
+	if (edits.length === 0) return updateStatement(key, keyOnlyUpdate(key), false, id);
+	// In a replay the target is ahead of the event, and $set would refuse a path through a field
+	// that has since become a scalar. The later event that made it so follows, and mends it.
+	const depth = edits.reduce((deepest, { path }) => Math.max(deepest, path.length), 0);
+	const usesOperators =
+		(depth === 1 || depth > MAX_PIPELINE_PATH_LENGTH) && edits.every(fitsOperators);
+	return updateStatement(key, usesOperators ? toOperators(edits) : toPipeline(edits), false, id);
+}
+
+/** Under a collation, the lookup for a deleted "ab" finds the "AB" that was inserted after it. */
+function hasOtherId(document: object, id: unknown): boolean {
+	const found = fieldOf(document, '_id');
+	return found !== undefined && found !== id && keyText(idKey(found)) !== keyText(idKey(id));
+}
+
+/** A document's events keep their order by `_id`, whichever shard key each of them names. */
+const orderedById = (statement: Statement): Statement =>
+	statement.key.paths.length === 1
+		? statement
+		: { ...statement, key: idKey(statement.id), filterKey: statement.key };
+
+/**
+ * Undefined for an update of a document that is gone by now: its delete event follows.
+ * `shardKey` is the target's, and undefined unless that is behind a mongos.
+ */
+export function* eventStatement(
+	event: ChangeEvent,
+	convert: DocumentConverter,
+	shardKey?: readonly string[],
+): Steps<Statement | undefined> {
+	const { operationType, fullDocument, updateDescription } = event;
+	const eventKey = yield* readEventKey(event, convert);
+	const [id] = eventKey.values;
+	let key = shardKey ? eventKey : idKey(id);
+	if (operationType === 'delete') {
+		return shardKey ? orderedById(deleteStatement(key, id)) : deleteUnlessMoved(eventKey);
+	}
+	const document = isDocument(fullDocument) ? yield* convert(fullDocument) : undefined;
+	const isSuperseded = operationType === 'update' && document && hasOtherId(document, id);
+	if (document && !isSuperseded) {
+		// Any other event may have changed the shard key, and its new value would upsert a twin.
+		if (shardKey && operationType === 'insert') key = withShardKey(key, shardKey, document);
+		return orderedById({ ...replaceStatement(key, document, true), id });
+	}
+	if (operationType !== 'update') throw incomplete('it has no "fullDocument"');
+	if (isDocument(updateDescription)) {
+		return orderedById(deltaStatement(key, yield* readEdits(updateDescription as object, convert)));
+	}
+	if (fullDocument === null || isSuperseded) return undefined;
+	throw incomplete('it has neither "fullDocument" nor "updateDescription"');
+}

@@ -1,0 +1,182 @@
+import { explainError } from '../../mongo/explainError';
+import { checkCollectionName, checkDatabaseName } from '../../mongo/namespace';
+import { messageOf, StreamsError } from '../../support/errors';
+import { inSlices, type Steps } from '../../support/steps';
+import { Encoder } from '../../values/bson/encode';
+import { renderedNumberTest } from '../../values/ejson/renderedNumbers';
+import { createDocumentConverter, type DocumentConverter } from '../../values/toBson';
+import { type ChangeEvent, changesDocument, eventStatement, readChangeEvent } from './changeEvent';
+import { type Namespace, namespaceText } from '../../mongo/collectionFacts';
+import { DocumentText } from '../model/documentParameter';
+import type { ItemOutcome } from '../model/outcome';
+import type { WriteContext } from '../model/request';
+import { generatedIdUpsert, insertStatement, itemStatement, type Statement } from './statement';
+import { inspectTarget, type Target } from './target';
+import { refuseOwnSource, skippedEventWarning } from './setupWarnings';
+import { checkRunWideSettings, type WriteSettings } from '../model/writeSettings';
+
+export interface PreparedWrite extends Namespace {
+	index: number;
+	settings: WriteSettings;
+	statement: Statement;
+	/** The statement's body as it is sent. */
+	bson: Uint8Array;
+	isTimeSeries: boolean;
+	/** Whether keys that differ here can be equal there, such as "a" and "A". */
+	hasCollation: boolean;
+}
+
+/** An item that needs no command: it is refused, or there is nothing to do. */
+export interface SettledItem {
+	index: number;
+	outcome: ItemOutcome;
+}
+
+export type PreparedItem = PreparedWrite | SettledItem;
+
+/** A promise only for a large item, or to ask the server first: one for each item would be felt. */
+export type PendingItem = PreparedItem | Promise<PreparedItem>;
+
+const MAX_STATEMENT_BYTES = 16 * 1024 * 1024;
+
+interface Plan {
+	settings: WriteSettings;
+	convert: DocumentConverter;
+	targets: Map<string, Target>;
+	/** The last item's, which is nearly always the next one's too. */
+	latest?: Target;
+}
+
+function eventNamespace(event: ChangeEvent, settings: WriteSettings): Namespace {
+	const text = (name: unknown): string => (typeof name === 'string' ? name : '');
+	return {
+		database: checkDatabaseName(settings.database || text(event.ns?.db)),
+		collection: checkCollectionName(settings.collection || text(event.ns?.coll)),
+	};
+}
+
+function* encode({ body }: Statement, encoder: Encoder): Steps<Uint8Array> {
+	let bson: Uint8Array;
+	try {
+		bson = yield* encoder.encode(body);
+	} catch (cause) {
+		const message = `The item cannot be stored as BSON: ${messageOf(cause)}`;
+		throw new StreamsError('INVALID_VALUE', message, 'Correct or remove that field.', { cause });
+	}
+	if (bson.length < MAX_STATEMENT_BYTES) return bson;
+	throw new StreamsError(
+		'INVALID_VALUE',
+		`The item takes ${(bson.length / 2 ** 20).toFixed(1)} MB, and MongoDB stores less than 16 MB in a document`,
+		'Split it into several items, or leave out its largest fields.',
+	);
+}
+
+/**
+ * Turns items into statements, one item at a time. A fault of the item is its outcome; only a
+ * failure to ask the server about a collection is thrown.
+ */
+export class Preparer {
+	private readonly plans = new WeakMap<WriteSettings, Plan>();
+	private readonly encoder = new Encoder();
+	private readonly isRenderedNumber: (text: string) => boolean;
+
+	constructor(private readonly context: WriteContext) {
+		this.isRenderedNumber = renderedNumberTest(context.origin?.renderedNumbers);
+	}
+
+	/** `generatedId` is that of an attempt that may have arrived. */
+	prepare(index: number, generatedId?: unknown): PendingItem {
+		try {
+			const plan = this.planFor(this.context.settingsAt(index));
+			const item = this.context.itemAt(index);
+			if (!(item instanceof DocumentText)) return this.route(index, item, plan, generatedId);
+			return Promise.resolve(inSlices(item.read())).then(
+				(json) => this.route(index, json, plan, generatedId),
+				(error: unknown) => this.failed(index, error),
+			);
+		} catch (error) {
+			return this.failed(index, error);
+		}
+	}
+
+	private planFor(settings: WriteSettings): Plan {
+		let plan = this.plans.get(settings);
+		if (!plan) {
+			checkRunWideSettings(settings, this.context.settings);
+			const convert = createDocumentConverter({
+				...settings,
+				isRenderedNumber: this.isRenderedNumber,
+			});
+			plan = { settings, convert, targets: new Map() };
+			this.plans.set(settings, plan);
+		}
+		return plan;
+	}
+
+	private route(index: number, json: unknown, plan: Plan, generatedId: unknown): PendingItem {
+		try {
+			const { settings } = plan;
+			const event = settings.operation === 'applyChanges' ? readChangeEvent(json) : undefined;
+			if (event && !changesDocument(event)) {
+				this.context.warnings.add(skippedEventWarning(event));
+				return { index, outcome: { status: 'skipped' } };
+			}
+			const { database, collection } = event ? eventNamespace(event, settings) : settings;
+			if (plan.latest?.collection !== collection || plan.latest.database !== database) {
+				plan.latest = plan.targets.get(namespaceText({ database, collection }));
+			}
+			if (plan.latest) return inSlices(this.writeFor(index, json, plan, plan.latest, generatedId));
+			return inspectTarget(this.context, settings, { database, collection }).then((target) => {
+				plan.targets.set(namespaceText(target), target);
+				return inSlices(this.writeFor(index, json, plan, target, generatedId));
+			});
+		} catch (error) {
+			return this.failed(index, error);
+		}
+	}
+
+	private *writeFor(
+		index: number,
+		json: unknown,
+		plan: Plan,
+		target: Target,
+		generatedId: unknown,
+	): Steps<PreparedItem> {
+		try {
+			const statement = yield* this.statementFor(json, plan, target, generatedId);
+			if (!statement) return { index, outcome: { status: 'skipped' } };
+			return {
+				index,
+				database: target.database,
+				collection: target.collection,
+				settings: plan.settings,
+				statement,
+				bson: yield* encode(statement, this.encoder),
+				isTimeSeries: target.facts.type === 'timeseries',
+				hasCollation: target.facts.options.collation !== undefined,
+			};
+		} catch (error) {
+			return this.failed(index, error);
+		}
+	}
+
+	private *statementFor(
+		json: unknown,
+		{ settings, convert }: Plan,
+		target: Target,
+		generatedId: unknown,
+	): Steps<Statement | undefined> {
+		if (target.refusal) throw target.refusal;
+		if (target.facts.type === 'timeseries') return insertStatement(yield* convert(json));
+		if (generatedId) return generatedIdUpsert(yield* convert(json), generatedId, settings);
+		if (settings.operation !== 'applyChanges') return itemStatement(yield* convert(json), settings);
+		const event = json as ChangeEvent;
+		refuseOwnSource(this.context, event, target);
+		return yield* eventStatement(event, convert, target.shardKey);
+	}
+
+	private failed(index: number, cause: unknown): SettledItem {
+		const error = explainError(cause, this.context.connection.secrets);
+		return { index, outcome: { status: 'failed', error } };
+	}
+}

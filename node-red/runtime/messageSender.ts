@@ -1,0 +1,57 @@
+import { randomUUID } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+
+import type { Batch, BatchResult } from '../../core/stream/model/host';
+import { Delivery } from './acknowledgements';
+import type { AckToken } from './ackToken';
+
+export interface Outlet {
+	send(payload: unknown, receipt: AckToken): void;
+	/** The stream has given up on a delivery with this many messages unanswered. */
+	onSilence(unanswered: number): void;
+}
+
+/** Turns a stream's batches into messages, and their acknowledgements into a batch's result. */
+export class MessageSender {
+	private readonly deliveries = new Set<Delivery>();
+
+	constructor(
+		private readonly outlet: Outlet,
+		private readonly mode: Pick<AckToken, 'messageMode' | 'acknowledgeBy'>,
+	) {}
+
+	async deliver({ items, origin }: Batch, abandoned: AbortSignal): Promise<BatchResult> {
+		const payloads = this.mode.messageMode === 'batch' ? [items] : items;
+		const sendAll = (delivery: string): void =>
+			payloads.forEach((payload, index) =>
+				this.outlet.send(payload, { delivery, index, ...this.mode, origin }),
+			);
+		if (!this.mode.acknowledgeBy) {
+			sendAll(randomUUID());
+			await nextTurn();
+			return { status: 'succeeded' };
+		}
+
+		const delivery = new Delivery(payloads.length);
+		const giveUp = (): void => {
+			this.outlet.onSilence(delivery.unanswered);
+			delivery.end({ status: 'interrupted', reason: 'It was not acknowledged in time' });
+		};
+		this.deliveries.add(delivery);
+		abandoned.addEventListener('abort', giveUp);
+		try {
+			sendAll(delivery.id);
+			return await delivery.result;
+		} finally {
+			abandoned.removeEventListener('abort', giveUp);
+			this.deliveries.delete(delivery);
+		}
+	}
+
+	/** Without this, the stream's successor would wait for messages that no node holds any more. */
+	close(): void {
+		for (const delivery of this.deliveries) {
+			delivery.end({ status: 'interrupted', reason: 'The stream was stopped' });
+		}
+	}
+}

@@ -1,0 +1,228 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+
+import type { CommitHost } from '../../core/write/model/commitHost';
+import { resolveCommitSettings } from '../../core/write/model/commitOptions';
+import type { ConnectionTarget } from '../../core/mongo/connectionTarget';
+import { explainError, logText } from '../../core/mongo/explainError';
+import { messageOf, StreamsError } from '../../core/support/errors';
+import { Pacer } from '../../core/support/pacer';
+import type { BatchResult } from '../../core/stream/model/host';
+import { untilAborted, withTimeout } from '../../core/support/waiting';
+import { allOutcomes, isFault, type ItemOutcome } from '../../core/write/model/outcome';
+import { runWrite } from '../../core/write/runWrite';
+import type { WriteSettings } from '../../core/write/model/writeSettings';
+import { type Answer, claim } from './acknowledgements';
+import { type Gatherable, RecordAccumulator } from './recordAccumulator';
+import type { GatherOptions } from './messageOptions';
+import { type MessageResult, messageResult, verdictOf } from './messageResult';
+import type { Part, AckToken } from './ackToken';
+import { WholeBatches } from './wholeBatches';
+
+export interface Message {
+	/** One document, or an array of them. */
+	payload: unknown;
+	receipt?: AckToken;
+	parts: readonly Part[];
+	/** May throw, which fails the message. */
+	readSettings(): WriteSettings;
+	/** Called exactly once. */
+	finish(result: MessageResult): void;
+}
+
+export interface WriterSetup extends GatherOptions {
+	connection: ConnectionTarget;
+	host: Omit<CommitHost, 'notes'>;
+	maxBatchSize: number;
+	warn(text: string): void;
+}
+
+interface Entry extends Gatherable {
+	message: Message;
+	settings: WriteSettings;
+	answer?: Answer;
+}
+
+/** Enough for one command to be serialised while another is on the wire. */
+const COMMANDS_A_WRITE = 8;
+/** After a cancellation, for the commands in flight to be confirmed. */
+const LAST_WORD_MS = 2_000;
+
+const LATE_WRITER_WARNING =
+	"An earlier write node has already acknowledged these messages, so a failure or a crash here loses them. On the change stream, set 'Acknowledged By' to 'Ack Node Only', and end the flow with an ack node.";
+const NAMELESS_INPUT_WARNING =
+	"These messages come from no change stream and have no 'Batch ID', so the checkpoint cannot tell a repeat from new input.";
+
+/** Writes messages in order of arrival. Each gets its own result, whoever shared its command. */
+export class MessageWriter {
+	private readonly gatherer: RecordAccumulator<Entry>;
+	private readonly wholeBatches = new WholeBatches();
+	private readonly cancelling = new AbortController();
+	private readonly abandoning = new AbortController();
+	private readonly checkpointed = new WeakMap<WriteSettings, boolean>();
+
+	constructor(private readonly setup: WriterSetup) {
+		const { maxBatchSize, lingerMs, maxQueued } = setup;
+		this.gatherer = new RecordAccumulator<Entry>(
+			{
+				enough: maxBatchSize,
+				maxBatch: maxBatchSize * COMMANDS_A_WRITE,
+				lingerMs,
+				capacity: maxQueued,
+			},
+			(entries) => this.writeAll(entries),
+		);
+	}
+
+	accept(message: Message): void {
+		const { receipt, parts } = message;
+		const answer = receipt?.acknowledgeBy === 'writeNode' ? claim(receipt, parts) : undefined;
+		if (receipt?.acknowledgeBy === 'writeNode' && receipt.wasWritten && !answer) {
+			this.setup.warn(LATE_WRITER_WARNING);
+		}
+		try {
+			this.enqueue(message, answer);
+		} catch (error) {
+			const refusal = explainError(error, this.setup.connection.secrets);
+			this.logIfUnexpected(refusal);
+			refuseMessage(message, refusal, answer);
+		}
+	}
+
+	/** Writes what is queued. What is left after `patienceMs` fails, within two more seconds. */
+	async close(patienceMs: number): Promise<void> {
+		// Messages that were sent just before are still on their way here.
+		await nextTurn();
+		await withTimeout(patienceMs, this.gatherer.flush());
+		this.cancelling.abort();
+		await withTimeout(LAST_WORD_MS, this.gatherer.flush());
+		this.abandoning.abort();
+		await this.gatherer.flush();
+	}
+
+	/** A message's error goes to the flow, which may swallow it, and has no stack. */
+	private logIfUnexpected(error: StreamsError): void {
+		if (error.code === 'UNEXPECTED') this.setup.warn(logText(error, this.setup.connection.secrets));
+	}
+
+	private hasCheckpoint(settings: WriteSettings): boolean {
+		const { connection } = this.setup;
+		const has =
+			this.checkpointed.get(settings) ??
+			resolveCommitSettings({ settings, connection }).checkpointStore !== 'none';
+		this.checkpointed.set(settings, has);
+		return has;
+	}
+
+	private enqueue(message: Message, answer?: Answer): void {
+		const { payload, receipt, parts } = message;
+		const settings = message.readSettings();
+		const { batchId, checkpointStore } = settings.given;
+		const goesByBatch = this.hasCheckpoint(settings) && !batchId;
+		if (goesByBatch && receipt) this.wholeBatches.admit(receipt, parts);
+		else if (goesByBatch && checkpointStore) this.setup.warn(NAMELESS_INPUT_WARNING);
+
+		const isList = Array.isArray(payload);
+		if (isList && payload.length === 0 && settings.outputMode === 'complete') {
+			this.setup.warn('An empty array writes nothing, so the collection keeps its content.');
+		}
+		const goesAlone = isList || Boolean(batchId) || settings.outputMode === 'complete';
+		const size = isList ? Math.max(payload.length, 1) : 1;
+		const key = goesAlone ? undefined : (receipt?.delivery ?? '');
+		if (this.gatherer.add({ message, settings, answer, size, key })) return;
+		if (goesByBatch && receipt) this.wholeBatches.forget(receipt);
+		throw new StreamsError(
+			'QUEUE_FULL',
+			`The message was not written, because the queue of ${this.setup.maxQueued} documents is full`,
+			"Check that MongoDB keeps up, send more slowly, or raise 'Max Queued Documents'.",
+		);
+	}
+
+	/** A document that stops a write must not fail the messages that merely shared it. */
+	private async writeAll(entries: Entry[]): Promise<void> {
+		let pending = entries;
+		let window = entries.length;
+		while (pending.length > 0) {
+			const tried = pending.slice(0, window);
+			const outcomes = await this.write(tried);
+			const gotThrough = outcomes.some(({ status }) => status !== 'notTried');
+			const heldBack: Entry[] = [];
+			const pacer = new Pacer();
+			for (const [at, entry] of tried.entries()) {
+				if (tried.length === 1) this.finish(entry, outcomes);
+				else if (gotThrough && outcomes[at].status === 'notTried') heldBack.push(entry);
+				else this.finish(entry, [outcomes[at]]);
+				if (pacer.isDue()) await pacer.pause();
+			}
+			pending = [...heldBack, ...pending.slice(tried.length)];
+			// What follows a refusal is serialised again, so do not go far past the likely next one.
+			window = gotThrough ? 2 * (tried.length - heldBack.length) : pending.length;
+		}
+	}
+
+	private async write(entries: Entry[]): Promise<ItemOutcome[]> {
+		const { connection, host } = this.setup;
+		const [{ message, settings }] = entries;
+		const list: unknown[] | undefined = Array.isArray(message.payload)
+			? message.payload
+			: undefined;
+		const itemCount = (list ?? entries).length;
+		if (this.cancelling.signal.aborted) return allOutcomes(itemCount, new Map(), stoppedBefore());
+		const writing = runWrite({
+			connection,
+			itemCount,
+			itemAt: (index) => (list ? list[index] : entries[index].message.payload),
+			settingsAt: (index) => (list ? settings : entries[index].settings),
+			origin: message.receipt?.origin,
+			host: { ...host, notes: {}, neverRetries: true },
+			signal: this.cancelling.signal,
+		});
+		try {
+			const { outcomes, warnings } = await untilAborted(writing, this.abandoning.signal);
+			for (const warning of warnings) this.setup.warn(warning);
+			const errors = outcomes.filter(isFault).map(({ cause, error }) => cause ?? error);
+			for (const error of new Set(errors)) this.logIfUnexpected(error);
+			return outcomes;
+		} catch {
+			return Array<ItemOutcome>(itemCount).fill({ status: 'unknown', error: stoppedDuring() });
+		}
+	}
+
+	private finish({ message, settings, answer }: Entry, outcomes: ItemOutcome[]): void {
+		let verdict: BatchResult;
+		try {
+			const result = messageResult(message.payload, outcomes, settings);
+			if ('error' in result && message.receipt) this.wholeBatches.forget(message.receipt);
+			message.finish(result);
+			verdict = verdictOf(result, outcomes);
+		} catch (error) {
+			// A read-only payload, say. Thrown on, it would end the queue and the host's process.
+			const reason = `A message could not be passed on after its write: ${messageOf(error)}`;
+			const remedy = 'Check that its payload can be changed.';
+			this.logIfUnexpected(new StreamsError('UNEXPECTED', reason, remedy, { cause: error }));
+			verdict = { status: 'interrupted', reason };
+		}
+		// A turn later, so that a writer wired right behind this one has made its own claim.
+		if (answer) setImmediate(answer, verdict);
+	}
+}
+
+/** Fails a message that was never queued. Its stream hears of it, whoever is to acknowledge. */
+export function refuseMessage(
+	message: Omit<Message, 'readSettings'>,
+	error: StreamsError,
+	claimed?: Answer,
+): void {
+	const answer = claimed ?? (message.receipt && claim(message.receipt, message.parts));
+	message.finish({ error, results: [] });
+	answer?.({ status: 'interrupted', reason: error.fullMessage });
+}
+
+const stoppedBefore = (): StreamsError =>
+	new StreamsError('CANCELLED', 'The node was stopped before this was written', 'Send it again.');
+
+const stoppedDuring = (): StreamsError =>
+	new StreamsError(
+		'OUTCOME_UNKNOWN',
+		'The node was stopped before MongoDB confirmed the write, so it may or may not have happened',
+		'Check the collection before sending it again.',
+	);

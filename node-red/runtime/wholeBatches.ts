@@ -1,0 +1,47 @@
+import { StreamsError } from '../../core/support/errors';
+import type { Part, AckToken } from './ackToken';
+
+/** Far more than a stream has in flight. */
+const REMEMBERED_DELIVERIES = 1000;
+
+const OR_GIVE_UP =
+	"Or set 'Batch ID' to a property that names each message, or set 'Checkpoint Store' to 'None', under which an event that comes again is written again.";
+
+function refuse(what: string, remedy: string): never {
+	throw new StreamsError(
+		'INVALID_OPTION',
+		`This node's checkpoint knows a change stream's input by its batches, but ${what}`,
+		`${remedy}. ${OR_GIVE_UP}`,
+	);
+}
+
+/**
+ * A commit record stands for a stream's whole batch. Pieces of one can arrive in any order, or be
+ * filtered out, so a record of the first would pass the others off as written.
+ */
+export class WholeBatches {
+	private readonly admitted = new Set<string>();
+
+	/** Throws unless the message is the only one that brings its batch to this writer. */
+	admit({ delivery, messageMode }: AckToken, parts: readonly Part[]): void {
+		if (messageMode === 'event') {
+			refuse(
+				'the stream sends one message an event',
+				"On the change stream, set 'Send' to 'One Message a Batch'",
+			);
+		}
+		if (parts.length > 0 || this.admitted.has(delivery)) {
+			refuse('one batch arrives as several messages', 'Keep each batch in one message');
+		}
+		this.admitted.add(delivery);
+		if (this.admitted.size > REMEMBERED_DELIVERIES) {
+			const [oldest] = this.admitted;
+			this.admitted.delete(oldest);
+		}
+	}
+
+	/** A message that failed may be sent in again. */
+	forget({ delivery }: AckToken): void {
+		this.admitted.delete(delivery);
+	}
+}
