@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 import type { INode } from 'n8n-workflow';
 
-import { MAX_BATCH_BYTES } from '../../core/stream/deliver/cutBatch';
+import { MAX_BATCH_BYTES } from '../../core/stream/deliver/eventBuffer';
 import { chain } from '../../scripts/harness/n8n/workflowBuilder';
 import { probe } from '../benchPackage';
 import { interleave, quantile, type Row } from '../contest';

@@ -3,20 +3,20 @@ import { setMaxListeners } from 'node:events';
 import type { CheckpointStore } from '../stores/store';
 import type { StreamsError } from '../support/errors';
 import { pause, TIMED_OUT, untilAborted, withTimeout } from '../support/waiting';
-import { BatchSender } from './deliver/batchSender';
+import { openStore } from './checkpoint/openStore';
 import { BatchScheduler } from './deliver/batchScheduler';
+import { BatchSender } from './deliver/batchSender';
 import { EventBuffer } from './deliver/eventBuffer';
 import { fillBuffer } from './deliver/fillBuffer';
-import { collectRunning, replayPending } from './deliver/replay';
-import { type StreamHost, withSafeMessages } from './model/host';
-import { type Circumstances, openSession } from './deliver/openSession';
-import type { ClusterTime } from './model/position';
-import { openStore } from './checkpoint/openStore';
-import { cursorsClosed } from './read/rawCursor';
 import { isFinal, Recovery } from './deliver/recovery';
-import type { StreamSession } from './deliver/session';
-import type { StreamSettings } from './settings/streamSettings';
+import { replayPending } from './deliver/replay';
+import { collectRunning } from './deliver/runningBatches';
+import { type Interruption, openSession, type StreamSession } from './deliver/session';
+import { type StreamHost, withSafeMessages } from './model/host';
+import type { ClusterTime } from './model/position';
+import { cursorsClosed } from './read/rawCursor';
 import { StreamConnection } from './read/streamConnection';
+import type { StreamSettings } from './settings/streamSettings';
 
 export interface RunningStream {
 	/** Returns within seconds in any state, and never rejects. */
@@ -29,33 +29,33 @@ const STANDBY_POLL_MS = 2_000;
 const UNATTENDED_START_MS = 3_000;
 const REPEATED_GAP_MS = 60_000;
 
-async function flow(run: StreamSession, until?: ClusterTime): Promise<void> {
-	const courier = new BatchSender(run);
-	await replayPending(run, courier);
-	const buffer = new EventBuffer(run.settings, run.checkpointer.checkpoint.position);
+async function deliverAll(session: StreamSession, until?: ClusterTime): Promise<void> {
+	const sender = new BatchSender(session);
+	await replayPending(session, sender);
+	const buffer = new EventBuffer(session.settings, session.checkpointer.checkpoint.position);
 	// A fault of the reader comes out only after the events before it were delivered.
 	const outcomes = await Promise.allSettled([
-		new BatchScheduler(run, buffer, courier).drain().catch(run.fail),
-		fillBuffer(run, buffer, until).finally(() => buffer.close()),
+		new BatchScheduler(session, buffer, sender).drain().catch(session.fail),
+		fillBuffer(session, buffer, until).finally(() => buffer.close()),
 	]);
-	run.signal.throwIfAborted();
+	session.signal.throwIfAborted();
 	for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
 }
 
-/** Starts run after run, until the stream is stopped, has caught up, or needs the user. */
+/** Opens one session after another, until the stream is stopped, has caught up, or needs the user. */
 class Supervisor implements RunningStream {
-	/** Settles when the first run has fixed its position, or has failed to. */
+	/** Settles when the first session has fixed its position, or has failed to. */
 	readonly started: Promise<void>;
 	private readonly finished: Promise<void>;
 	private readonly stopping = new AbortController();
 	private readonly connection: StreamConnection;
 	private readonly recovery: Recovery;
 	private starter?: { resolve(): void; reject(fault: StreamsError): void };
-	private readonly circumstances: Circumstances = { missedSeconds: 0 };
+	private readonly interruption: Interruption = { missedSeconds: 0 };
 	private readonly createdAt = Date.now();
 	private lastGapAt = 0;
 	private isStandby = false;
-	/** Set while a run that has ended still holds its lease. */
+	/** Set while a session that has ended still holds its lease. */
 	private handingOver?: Promise<void>;
 
 	constructor(
@@ -97,7 +97,7 @@ class Supervisor implements RunningStream {
 	private async supervise(): Promise<void> {
 		for (;;) {
 			try {
-				await this.runOnce();
+				await this.runSession();
 				this.host.log('info', 'The trigger has caught up, and rests until it is started again.');
 				return this.host.showStatus?.({ state: 'resting' });
 			} catch (error) {
@@ -118,7 +118,7 @@ class Supervisor implements RunningStream {
 		const { host } = this;
 		if (fault.code === 'HISTORY_LOST' && this.settings.onHistoryLost !== 'stop') {
 			const isRepeat = Date.now() - this.lastGapAt < REPEATED_GAP_MS;
-			this.circumstances.gap = { fault, isRepeat };
+			this.interruption.gap = { fault, isRepeat };
 			this.lastGapAt = Date.now();
 			if (isRepeat) await pause(STANDBY_POLL_MS, this.stopping.signal);
 		} else if (fault.code === 'LEASE_HELD') {
@@ -138,52 +138,52 @@ class Supervisor implements RunningStream {
 		return true;
 	}
 
-	private async runOnce(): Promise<void> {
-		const { host, settings, connection, circumstances } = this;
+	private async runSession(): Promise<void> {
+		const { host, settings, connection, interruption } = this;
 		const ending = new AbortController();
 		const signal = AbortSignal.any([this.stopping.signal, ending.signal]);
-		// Each batch in flight listens to it.
+		// Each batch in flight listens to the signal.
 		setMaxListeners(0, signal);
 		const fail = (error: unknown): void => ending.abort(error);
 		let store: CheckpointStore | undefined;
-		let run: StreamSession | undefined;
+		let session: StreamSession | undefined;
 		try {
 			store = await openStore(host, settings, connection);
 			await untilAborted(connection.get(), signal);
 			// "Now" means when the trigger was started, however long the server has kept it waiting.
 			if (!this.starter)
-				circumstances.missedSeconds = Math.ceil((Date.now() - this.createdAt) / 1000);
+				interruption.missedSeconds = Math.ceil((Date.now() - this.createdAt) / 1000);
 			const opening = openSession(
 				{ host, settings, connection, signal, fail },
 				store,
-				circumstances,
+				interruption,
 			);
 			const opened = await untilAborted(opening, signal);
-			run = opened.run;
-			circumstances.gap = undefined;
+			session = opened.session;
+			interruption.gap = undefined;
 			this.isStandby = false;
 			this.recovery.succeeded();
-			for (const warning of run.warnings) host.log('warn', warning);
+			for (const warning of session.warnings) host.log('warn', warning);
 			this.detach();
 			const until = settings.processingMode === 'availableNow' ? opened.openedAt : undefined;
 			// The reader may be waiting for a server or a reply, and neither wait can be cancelled.
-			await untilAborted(flow(run, until), signal);
+			await untilAborted(deliverAll(session, until), signal);
 		} catch (error) {
 			throw ending.signal.aborted ? ending.signal.reason : error;
 		} finally {
 			ending.abort();
-			await this.endRun(run, store);
+			await this.endSession(session, store);
 		}
 	}
 
-	private async endRun(run?: StreamSession, store?: CheckpointStore): Promise<void> {
+	private async endSession(session?: StreamSession, store?: CheckpointStore): Promise<void> {
 		const close = async (): Promise<void> => {
-			for (const part of [run?.checkpointer, store]) {
+			for (const part of [session?.checkpointer, store]) {
 				// What cannot be saved now is delivered again.
 				if (part) await withTimeout(STOP_STEP_MS, part.close()).catch(() => undefined);
 			}
 		};
-		const running = run && collectRunning(run);
+		const running = session && collectRunning(session);
 		const isBusy = running && (await withTimeout(STOP_STEP_MS, running)) === TIMED_OUT;
 		if (!isBusy || this.settings.checkpointStore !== 'collection') return await close();
 		// The lease is kept until the batches have ended, or they could land after a standby's newer ones.

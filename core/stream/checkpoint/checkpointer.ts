@@ -1,12 +1,29 @@
 import type { CheckpointStore } from '../../stores/store';
 import { isAfter, type Position, timeOf } from '../model/position';
-import { rangeId } from './ranges';
-import { formatCheckpoint, type PendingRange, type StreamCheckpoint } from './streamCheckpoint';
+import {
+	formatCheckpoint,
+	type PendingRange,
+	rangeId,
+	type StreamCheckpoint,
+} from './streamCheckpoint';
 
 /** A quiet collection's position has to be saved too, or it would age out of the oplog. */
 const IDLE_SAVE_MS = 10_000;
 
-/** The checkpoint as it changes, and its way into the store: in order, and one write at a time. */
+/**
+ * Keeps the position, so that no event is lost. The invariant: every event up to
+ * `checkpoint.position` has been acknowledged, or lies in one of the ranges in `checkpoint.pending`.
+ *
+ * Each change keeps it. `record` moves the position and adds the ranges that cover the stretch, in
+ * one step. `split` replaces a range by two that cover the same events. `acknowledge` removes a
+ * range whose events the host has handled. `advance` moves over a stretch without events.
+ *
+ * A save stores the whole checkpoint, and saves run one at a time, so the store always holds some
+ * state that was true. After a crash the pending ranges are delivered again and reading goes on at
+ * the position. An older state only repeats more, which is why an acknowledgement may be saved late.
+ * A range is saved before it is delivered, so it comes again under the same bounds, by which a
+ * Write knows it.
+ */
 export class Checkpointer {
 	/** What the store holds. */
 	savedText = '';
@@ -23,7 +40,7 @@ export class Checkpointer {
 		private readonly onFault: (error: unknown) => void,
 	) {}
 
-	/** The caller saves before it delivers, so that a replay covers exactly these ranges. */
+	/** `superseded` are ranges that were never delivered, and whose events the new ones cover. */
 	record(ranges: PendingRange[], through: Position, superseded: PendingRange[]): void {
 		for (const range of superseded) this.replace(range, []);
 		this.checkpoint.pending.push(...ranges);

@@ -9,14 +9,12 @@ import {
 	startingAt,
 	type StreamPosition,
 } from '../model/position';
-import { hasPassed } from '../read/lateInserts';
 import { projecting, type ReadContext } from '../read/page';
-import { type ChangePage, readChanges } from '../read/readChanges';
-import { OPERATION_TYPES } from '../settings/streamOptions';
+import { type ChangePage, hasPassed, readChanges } from '../read/readChanges';
 import { withDeadline } from '../read/streamConnection';
+import { OPERATION_TYPES } from '../settings/streamOptions';
 import { newCheckpoint } from './openCheckpoint';
-import { oldestNeeded } from './ranges';
-import type { StreamCheckpoint } from './streamCheckpoint';
+import { oldestNeeded, type StreamCheckpoint } from './streamCheckpoint';
 
 const PROBE_MS = 3_000;
 const PROBE_POLL_MS = 50;

@@ -6,8 +6,8 @@ import { CollectionStore } from '../../stores/collectionStore';
 import { DirectoryStore } from '../../stores/directoryStore';
 import type { CheckpointStore } from '../../stores/store';
 import type { StreamHost } from '../model/host';
+import { type Server, type StreamConnection, withDeadline } from '../read/streamConnection';
 import type { StreamSettings } from '../settings/streamSettings';
-import { withDeadline, type Server, type StreamConnection } from '../read/streamConnection';
 import {
 	formatCheckpoint,
 	isSameStream,

@@ -1,10 +1,17 @@
 import { isDeepStrictEqual } from 'node:util';
 import { crc32 } from 'node:zlib';
 
-import { StreamsError } from '../../support/errors';
-import type { ClusterTime, Position, StreamPosition } from '../model/position';
-import { RESET_REMEDY } from '../read/readFaults';
 import type { CollectionList } from '../../mongo/collectionList';
+import { StreamsError } from '../../support/errors';
+import {
+	type ClusterTime,
+	isAfter,
+	keyOf,
+	type Position,
+	type StreamPosition,
+} from '../model/position';
+import type { InferredSchema } from '../read/itemShape';
+import { RESET_REMEDY } from '../read/readFaults';
 import type { StreamSettings } from '../settings/streamSettings';
 
 export const CHECKPOINT_FORMAT_VERSION = 1;
@@ -47,7 +54,7 @@ export interface StreamCheckpoint {
 	lastEventTime?: ClusterTime;
 	/** In the host's own store only: where the stream's checkpoint has been kept since. */
 	movedTo?: StorePlace;
-	inferred?: { basis: string; schema: string };
+	inferred?: InferredSchema;
 }
 
 export class NewerFormatError extends StreamsError {}
@@ -110,4 +117,18 @@ export function isSameStream(a: string | undefined, b: string): boolean {
 /** Whether a later checkpoint does no more than go on from this one, in the same store. */
 export function isContinuedBy(earlier: string | undefined, later: string): boolean {
 	return isSameStream(earlier, later) && isDeepStrictEqual(movedToOf(earlier), movedToOf(later));
+}
+
+export const rangeId = ({ after, through, partition }: PendingRange): string =>
+	`${keyOf(after)} ${keyOf(through)} ${partition}`;
+
+/** The end of the unbroken run of acknowledged batches. */
+export function acknowledgedPosition({ position, pending }: StreamCheckpoint): Position {
+	return pending.reduce((least, { after }) => (isAfter(least, after) ? after : least), position);
+}
+
+/** The server's oplog has to reach back to here. */
+export function oldestNeeded(checkpoint: StreamCheckpoint): StreamPosition {
+	const position = acknowledgedPosition(checkpoint);
+	return position.kind === 'copy' ? checkpoint.streamFrom : position;
 }

@@ -1,13 +1,60 @@
-import { isAfter } from '../model/position';
 import type { PendingRange } from '../checkpoint/streamCheckpoint';
+import { isAfter } from '../model/position';
+import type { StreamSettings } from '../settings/streamSettings';
+import { type EventBuffer, MAX_BATCH_BYTES } from './eventBuffer';
+import { documentKeyOf, partitionOf, type ReadyEvent } from './readyEvents';
 import type { StreamSession } from './session';
-import type { PendingBatch } from './batchSender';
-import { roundLength } from './cutBatch';
-import type { EventBuffer } from './eventBuffer';
-import { partitionOf, type ReadyEvent } from './readyEvent';
+
+/** A batch whose range is in the checkpoint, and that has not been acknowledged yet. */
+export interface PendingBatch {
+	range: PendingRange;
+	events: ReadyEvent[];
+	isRedelivery?: boolean;
+}
+
+const runsSideBySide = (settings: StreamSettings): boolean =>
+	settings.maxPartitionCount > 1 || settings.processingMode === 'continuous';
 
 /**
- * Deals the buffer's first events out to the partitions, and records the ranges. What a full batch
+ * A round is the events that are cut into batches together, one batch for each partition. This is
+ * the length of the next round: it ends where one partition has `depth` full batches.
+ */
+export function roundLength(events: ReadyEvent[], settings: StreamSettings, depth = 1): number {
+	const { maxPartitionCount } = settings;
+	const [maxCount, maxBytes] = [depth * settings.maxBatchSize, depth * MAX_BATCH_BYTES];
+	const batches = Array.from({ length: maxPartitionCount }, () => ({ count: 0, bytes: 0 }));
+	const isCopy = events[0].position.kind === 'copy';
+	const checksKeys = runsSideBySide(settings);
+	for (const [index, event] of events.entries()) {
+		if ((event.position.kind === 'copy') !== isCopy) return index;
+		// A drop or rename concerns every document, so nothing may run beside it.
+		if (checksKeys && documentKeyOf(event) === null) return Math.max(index, 1);
+		const batch = batches[partitionOf(event, maxPartitionCount)];
+		batch.bytes += event.bytes.length;
+		if (++batch.count > maxCount || (batch.count > 1 && batch.bytes > maxBytes)) return index;
+	}
+	return events.length;
+}
+
+/**
+ * In continuous mode, keeps events that must wait apart from those that need not. That costs a
+ * batch for each change between the two, so under load, when there is no room, they go together.
+ */
+export function unmixedLength(
+	events: ReadyEvent[],
+	length: number,
+	mustWait: (event: ReadyEvent) => boolean,
+	freeRounds: number,
+): number {
+	const changes: number[] = [];
+	for (let index = 1; index < length && changes.length < freeRounds; index++) {
+		if (mustWait(events[index]) !== mustWait(events[index - 1])) changes.push(index);
+	}
+	return changes.length < freeRounds ? (changes[0] ?? length) : length;
+}
+
+/**
+ * Cuts the buffer's first events into one batch for each partition, and records their ranges. What a full batch
  * has no room for goes back into the buffer, under a pending range that the next round replaces.
  * That range has never been delivered, so it is free to change.
  */
@@ -15,13 +62,13 @@ export class BatchPlanner {
 	private leftOver: PendingRange[] = [];
 
 	constructor(
-		private readonly run: Pick<StreamSession, 'checkpointer' | 'settings'>,
+		private readonly session: Pick<StreamSession, 'checkpointer' | 'settings'>,
 		private readonly buffer: EventBuffer,
 	) {}
 
 	/** `length` must cover the events that the last round left over. */
 	cut(length: number): PendingBatch[] {
-		const { checkpointer, settings } = this.run;
+		const { checkpointer, settings } = this.session;
 		const events = this.buffer.take(length);
 		const last = events[length - 1].position;
 		if (last.kind !== 'copy') checkpointer.advance(checkpointer.checkpoint.streamFrom);
@@ -32,7 +79,7 @@ export class BatchPlanner {
 		const shares = Array.from({ length: partitionCount }, (): ReadyEvent[] => []);
 		for (const event of events) shares[partitionOf(event, partitionCount)].push(event);
 
-		const parcels: PendingBatch[] = [];
+		const batches: PendingBatch[] = [];
 		const rests: PendingBatch[] = [];
 		for (const [partition, share] of shares.entries()) {
 			if (share.length === 0) continue;
@@ -40,15 +87,15 @@ export class BatchPlanner {
 			const range = { after, through, partition, partitionCount };
 			const rest = share.splice(roundLength(share, settings));
 			const end = rest.length > 0 ? share[share.length - 1].position : through;
-			parcels.push({ range: { ...range, through: end }, events: share });
+			batches.push({ range: { ...range, through: end }, events: share });
 			if (rest.length > 0) rests.push({ range: { ...range, after: end }, events: rest });
 		}
 
-		const ranges = [...parcels, ...rests].map(({ range }) => range);
+		const ranges = [...batches, ...rests].map(({ range }) => range);
 		checkpointer.record(ranges, through, this.leftOver);
-		this.leftOver = ranges.slice(parcels.length);
+		this.leftOver = ranges.slice(batches.length);
 		const waiting = new Set(rests.flatMap((rest) => rest.events));
 		if (waiting.size > 0) this.buffer.putBack(events.filter((event) => waiting.has(event)));
-		return parcels;
+		return batches;
 	}
 }

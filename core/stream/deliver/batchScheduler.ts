@@ -1,45 +1,57 @@
 import { pause } from '../../support/waiting';
-import type { StreamSession } from './session';
-import type { BatchSender, PendingBatch } from './batchSender';
-import { roundLength, unmixedLength } from './cutBatch';
+import { BatchPlanner, type PendingBatch, roundLength, unmixedLength } from './batchPlanner';
+import type { BatchSender } from './batchSender';
 import type { EventBuffer } from './eventBuffer';
-import { documentKeyOf, type ReadyEvent } from './readyEvent';
-import { BatchPlanner } from './batchPlanner';
+import { documentKeyOf, type ReadyEvent } from './readyEvents';
+import type { StreamSession } from './session';
 
 type OrderingKey = string | number | null;
 
 interface InFlightBatch {
 	partition: number;
 	/** What a later batch must wait for: documents, or a whole partition. Null stands for all. */
-	claims: Set<OrderingKey>;
+	keys: Set<OrderingKey>;
 	acknowledged: Promise<void>;
 }
 
-/** Decides when the buffered events are cut into batches, and when each batch may go. */
+/**
+ * Decides when the buffered events are cut into batches, and when each batch may go. The invariant:
+ * an event is not delivered until all earlier events of its document are acknowledged or in the same
+ * batch.
+ *
+ * Batches are cut in stream order, and each holds ordering keys: its partition, which the document's
+ * id decides, or in continuous mode the ids themselves. A batch waits for every earlier batch that
+ * shares a key with it, through all that batch's retries and halves. A drop or rename holds the key
+ * null, which is shared with all. After a restart `replayPending` delivers the pending ranges oldest
+ * first, one at a time, once the last session's batches have ended, and only then does this begin.
+ *
+ * Three things are outside it, by the user's choice: 'Immediately' acknowledges on sending, a dead
+ * letter counts as acknowledged, and so does an execution that waits.
+ */
 export class BatchScheduler {
-	private readonly flights = new Set<InFlightBatch>();
+	private readonly inFlight = new Set<InFlightBatch>();
 	private readonly isContinuous: boolean;
-	private readonly rounds: BatchPlanner;
+	private readonly planner: BatchPlanner;
 
 	constructor(
-		private readonly run: StreamSession,
+		private readonly session: StreamSession,
 		private readonly buffer: EventBuffer,
-		private readonly courier: BatchSender,
+		private readonly sender: BatchSender,
 	) {
-		this.isContinuous = run.settings.processingMode === 'continuous';
-		this.rounds = new BatchPlanner(run, buffer);
+		this.isContinuous = session.settings.processingMode === 'continuous';
+		this.planner = new BatchPlanner(session, buffer);
 	}
 
 	/** Returns when the buffer is closed and all that it held is acknowledged. */
 	async drain(): Promise<void> {
-		const { buffer, flights } = this;
-		const { checkpointer, settings, signal } = this.run;
+		const { buffer, inFlight } = this;
+		const { checkpointer, settings, signal } = this.session;
 		let nextRoundAt = 0;
 		for (;;) {
 			signal.throwIfAborted();
 			if (buffer.events.length === 0) {
 				checkpointer.advance(buffer.end);
-				if (buffer.isClosed && flights.size === 0) return;
+				if (buffer.isClosed && inFlight.size === 0) return;
 			}
 			if (!buffer.hasBatch || !this.hasRoom()) await buffer.nextChange(signal);
 			else if (performance.now() < nextRoundAt)
@@ -48,7 +60,7 @@ export class BatchScheduler {
 				if (settings.batchIntervalMs > 0 && !this.isContinuous) {
 					nextRoundAt = performance.now() + settings.batchIntervalMs;
 				}
-				for (const parcel of this.rounds.cut(this.nextRoundLength())) this.launch(parcel);
+				for (const batch of this.planner.cut(this.nextRoundLength())) this.launch(batch);
 			}
 		}
 	}
@@ -56,54 +68,52 @@ export class BatchScheduler {
 	private hasRoom(): boolean {
 		if (this.isContinuous) return this.freeRounds() > 0;
 		// An idle partition need not wait for the slowest, but none gets more than one batch ahead.
-		const busy = new Set([...this.flights].map(({ partition }) => partition));
-		return busy.size < this.run.settings.maxPartitionCount && busy.size === this.flights.size;
+		const busy = new Set([...this.inFlight].map(({ partition }) => partition));
+		return busy.size < this.session.settings.maxPartitionCount && busy.size === this.inFlight.size;
 	}
 
 	private freeRounds(): number {
-		const { maxInFlight, maxPartitionCount } = this.run.settings;
-		const room = Math.max(maxInFlight, maxPartitionCount) - this.flights.size;
+		const { maxInFlight, maxPartitionCount } = this.session.settings;
+		const room = Math.max(maxInFlight, maxPartitionCount) - this.inFlight.size;
 		return Math.floor(room / maxPartitionCount);
 	}
 
-	private claimsOf({ range, events }: PendingBatch): OrderingKey[] {
+	private orderingKeysOf({ range, events }: PendingBatch): OrderingKey[] {
 		if (this.isContinuous) return events.map(documentKeyOf);
 		return [documentKeyOf(events[0]) === null ? null : range.partition];
 	}
 
-	private holds({ claims }: InFlightBatch, claim: OrderingKey): boolean {
-		return claim === null || claims.has(claim) || claims.has(null);
+	private holds({ keys }: InFlightBatch, key: OrderingKey): boolean {
+		return key === null || keys.has(key) || keys.has(null);
 	}
 
 	private nextRoundLength(): number {
-		const { settings } = this.run;
+		const { settings } = this.session;
 		const { events } = this.buffer;
 		// Looking past the first full batch lets the other partitions fill theirs.
 		if (!this.isContinuous)
 			return roundLength(events, settings, settings.maxPartitionCount > 1 ? 2 : 1);
-		const flights = [...this.flights];
+		const inFlight = [...this.inFlight];
 		const mustWait = (event: ReadyEvent): boolean =>
-			flights.some((flight) => this.holds(flight, documentKeyOf(event)));
+			inFlight.some((sent) => this.holds(sent, documentKeyOf(event)));
 		return unmixedLength(events, roundLength(events, settings), mustWait, this.freeRounds());
 	}
 
-	private launch(parcel: PendingBatch): void {
-		const claims = this.claimsOf(parcel);
-		const earlier = [...this.flights].filter((flight) =>
-			claims.some((claim) => this.holds(flight, claim)),
-		);
+	private launch(batch: PendingBatch): void {
+		const keys = this.orderingKeysOf(batch);
+		const earlier = [...this.inFlight].filter((sent) => keys.some((key) => this.holds(sent, key)));
 		const deliver = async (): Promise<void> => {
 			await Promise.all(earlier.splice(0).map(({ acknowledged }) => acknowledged));
-			await this.courier.deliver(parcel);
-			this.flights.delete(flight);
+			await this.sender.deliver(batch);
+			this.inFlight.delete(sent);
 			this.buffer.wake();
 		};
-		const flight: InFlightBatch = {
-			partition: parcel.range.partition,
-			claims: new Set(claims),
+		const sent: InFlightBatch = {
+			partition: batch.range.partition,
+			keys: new Set(keys),
 			acknowledged: deliver(),
 		};
-		flight.acknowledged.catch(this.run.fail);
-		this.flights.add(flight);
+		sent.acknowledged.catch(this.session.fail);
+		this.inFlight.add(sent);
 	}
 }

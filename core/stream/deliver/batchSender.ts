@@ -1,26 +1,95 @@
+import type { ServerFacts } from '../../mongo/serverFacts';
+import type { TriggerOrigin } from '../../origin';
 import { StreamsError } from '../../support/errors';
-import { inSlices } from '../../support/steps';
+import { inSlices, type Steps } from '../../support/steps';
 import { pause, TIMED_OUT, untilAborted, withTimeout } from '../../support/waiting';
+import { listRenderedNumbers } from '../../values/ejson/renderedNumbers';
+import { acknowledgedPosition, type PendingRange } from '../checkpoint/streamCheckpoint';
 import type { Batch, BatchResult } from '../model/host';
+import { keyOf, timeOf } from '../model/position';
 import { describeEvent } from '../read/itemShape';
-import type { PendingRange } from '../checkpoint/streamCheckpoint';
-import { backOffMs, Recovery } from './recovery';
-import type { StreamSession } from './session';
-import { batchOf, takeItems } from './batchOf';
+import type { StreamSettings } from '../settings/streamSettings';
+import type { PendingBatch } from './batchPlanner';
 import { storeDeadLetter } from './deadLetters';
+import { backOffMs, Recovery } from './recovery';
 import { noteRunning } from './runningBatches';
-import type { ReadyEvent } from './readyEvent';
+import type { StreamSession } from './session';
 
-export interface PendingBatch {
-	range: PendingRange;
-	events: ReadyEvent[];
-	isRedelivery?: boolean;
+export function originOf(
+	settings: StreamSettings,
+	server: ServerFacts,
+	items: Batch['items'],
+): TriggerOrigin {
+	const { operationTypes, database, collections } = settings;
+	return {
+		typesKept: settings.outputExtendedJson,
+		renderedNumbers: listRenderedNumbers(items),
+		documentsOnly: settings.publishFullDocumentOnly,
+		operationTypes,
+		deploymentId: server.deploymentId,
+		processes: server.processes(),
+		database,
+		collections,
+	};
+}
+
+/** From this size on, one pass over a batch's items can hold the event loop for long. */
+const LARGE_BATCH_BYTES = 4 * 1024 * 1024;
+
+/** The items for one attempt. Each further attempt decodes them anew. */
+function* takeItems(
+	{ host, shape }: StreamSession,
+	{ events }: PendingBatch,
+): Steps<Batch['items']> {
+	const items: Batch['items'] = [];
+	let bytes = 0;
+	for (const event of events) {
+		const isDecoded = event.item !== undefined;
+		items.push((event.item ?? (yield* shape.itemOf(event.bytes))) as Batch['items'][number]);
+		event.item = undefined;
+		bytes += event.bytes.length;
+		if (!isDecoded) yield;
+	}
+	if (bytes > LARGE_BATCH_BYTES && host.prepareLargeBatch) yield* host.prepareLargeBatch(items);
+	return items;
+}
+
+/** What the host gets for one attempt at a batch. */
+function batchOf(
+	session: StreamSession,
+	{ range, events, isRedelivery = false }: PendingBatch,
+	items: Batch['items'],
+): Batch {
+	const { checkpoint } = session.checkpointer;
+	const { position: last, clockOffset } = events[events.length - 1];
+	const serverSeconds = Math.floor(Date.now() / 1000) + clockOffset;
+	return {
+		items,
+		origin: {
+			...originOf(session.settings, session.connection.facts ?? session.serverFacts, items),
+			batch: {
+				streamId: checkpoint.streamId,
+				after: keyOf(range.after),
+				through: keyOf(range.through),
+				partition: range.partition,
+				partitionCount: range.partitionCount,
+				acknowledgedThrough: keyOf(acknowledgedPosition(checkpoint)),
+				// The checkpoint is saved before each attempt, which raises its revision.
+				revision: checkpoint.revision,
+				isRedelivery,
+				isCopy: last.kind === 'copy',
+			},
+		},
+		lagSeconds: last.kind === 'copy' ? undefined : Math.max(0, serverSeconds - timeOf(last).t),
+		warnings: session.warnings,
+		checkpoint: session.checkpointer.savedText,
+	};
 }
 
 const FIRST_RETRY_MS = 1_000;
 const LONGEST_RETRY_MS = 300_000;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
-/** More than this with no success in between looks like an outage, not like bad events. */
+/** More dead letters than this with no success in between looks like an outage, not like bad events. */
 export const MAX_DEAD_LETTERS_IN_A_ROW = 5;
 
 /** Sees one batch through to its acknowledgement, under 'Acknowledge' and 'On Failure'. */
@@ -30,77 +99,70 @@ export class BatchSender {
 	private reportedReason?: string;
 	private readonly unawaited = new Set<Promise<unknown>>();
 
-	constructor(private readonly run: StreamSession) {}
+	constructor(private readonly session: StreamSession) {}
 
-	async deliver(parcel: PendingBatch): Promise<void> {
-		const { acknowledge, maxAttempts } = this.run.settings;
-		if (acknowledge === 'immediately') await this.handOff(parcel);
-		else await this.settle(parcel, maxAttempts);
+	async deliver(batch: PendingBatch): Promise<void> {
+		const { acknowledge, maxAttempts } = this.session.settings;
+		if (acknowledge === 'immediately') await this.sendWithoutWaiting(batch);
+		else await this.retryUntilHandled(batch, maxAttempts);
 	}
 
-	private async settle(parcel: PendingBatch, maxAttempts: number): Promise<void> {
-		const { host, settings, signal } = this.run;
-		for (let round = 1, attempts = 0; ; round++) {
-			const result = await this.attempt(round > 1 ? { ...parcel, isRedelivery: true } : parcel);
+	private async retryUntilHandled(batch: PendingBatch, maxAttempts: number): Promise<void> {
+		const { host, settings, signal } = this.session;
+		for (let tries = 1, attempts = 0; ; tries++) {
+			const result = await this.attempt(tries > 1 ? { ...batch, isRedelivery: true } : batch);
 			if (result === undefined) return;
 			if (result.status === 'interrupted') {
 				if (result.remedy) this.reportOnce(result.reason, result.remedy);
 			} else if (settings.onFailure === 'deadLetter' && ++attempts >= maxAttempts) {
 				if (this.lettersInARow < MAX_DEAD_LETTERS_IN_A_ROW) {
-					return await this.narrowDown(parcel, result.reason, attempts);
+					return await this.isolateFailures(batch, result.reason, attempts);
 				}
 				this.reportOnce(
 					`${MAX_DEAD_LETTERS_IN_A_ROW} events in a row became dead letters, so the trigger retries instead`,
 					'It goes on when the workflow succeeds again. If these events are all bad, restart the trigger to set more aside.',
 				);
 			}
-			const waitMs = backOffMs(round, FIRST_RETRY_MS, LONGEST_RETRY_MS);
-			const reason = this.run.connection.withoutSecrets(result.reason);
+			const waitMs = backOffMs(tries, FIRST_RETRY_MS, LONGEST_RETRY_MS);
+			const reason = this.session.connection.withoutSecrets(result.reason);
 			host.log(
 				'warn',
-				`A batch of ${parcel.events.length} comes again in ${waitMs / 1000} s: ${reason}`,
+				`A batch of ${batch.events.length} comes again in ${waitMs / 1000} s: ${reason}`,
 			);
 			host.showStatus?.({ state: 'retrying' });
 			await pause(waitMs, signal);
 		}
 	}
 
-	private async itemsOf(parcel: PendingBatch): Promise<Batch['items']> {
-		const items = await inSlices(takeItems(this.run, parcel));
-		// A run that was stopped meanwhile must not save over its successor's checkpoint.
-		this.run.signal.throwIfAborted();
-		return items;
+	private async prepare(pending: PendingBatch): Promise<Batch> {
+		const items = await inSlices(takeItems(this.session, pending));
+		// A session that was stopped meanwhile must not save over its successor's checkpoint.
+		this.session.signal.throwIfAborted();
+		await this.session.checkpointer.save();
+		return batchOf(this.session, pending, items);
 	}
 
-	/** Undefined once the batch is acknowledged. */
+	/** The result of a failed attempt, or undefined if the batch is now acknowledged. */
 	private async attempt(
-		parcel: PendingBatch,
+		batch: PendingBatch,
 	): Promise<Exclude<BatchResult, { status: 'succeeded' }> | undefined> {
-		const { host, checkpointer, settings, signal } = this.run;
-		const items = await this.itemsOf(parcel);
-		await checkpointer.save();
-		const running = this.send(batchOf(this.run, parcel, items));
+		const { settings, signal } = this.session;
+		const running = this.send(await this.prepare(batch));
 		const isHandled = ({ status }: BatchResult): boolean =>
 			status === 'succeeded' || (status === 'failed' && settings.acknowledge === 'onCompletion');
-		const { streamId } = checkpointer.checkpoint;
-		const strikeOff = noteRunning(
-			host.checkpointKey,
-			streamId,
-			parcel.range,
-			running.then(isHandled),
-		);
+		const forget = noteRunning(this.session, batch.range, running.then(isHandled));
 		const result = await untilAborted(running, signal);
-		strikeOff();
+		forget();
 		if (result.status !== 'succeeded' && !isHandled(result)) return result;
 		this.lettersInARow = 0;
 		this.reportedReason = undefined;
-		this.acknowledge(parcel.range);
+		this.acknowledge(batch.range);
 		return undefined;
 	}
 
 	/** Never rejects, and settles within the acknowledge timeout. */
-	private send(batch: Omit<Batch, 'checkpoint'>): Promise<BatchResult> {
-		const { host, checkpointer, settings, signal } = this.run;
+	private send(batch: Batch): Promise<BatchResult> {
+		const { host, settings, signal } = this.session;
 		signal.throwIfAborted();
 		const timeoutMs = backOffMs(
 			this.timeoutsInARow + 1,
@@ -111,8 +173,7 @@ export class BatchSender {
 		const startedAt = performance.now();
 		if (batch.lagSeconds !== undefined)
 			host.showStatus?.({ state: 'watching', lagSeconds: batch.lagSeconds });
-		const delivering = (async () =>
-			await host.deliver({ ...batch, checkpoint: checkpointer.savedText }, abandon.signal))();
+		const delivering = (async () => await host.deliver(batch, abandon.signal))();
 		return withTimeout(timeoutMs, delivering, { keepsProcessAlive: false }).then(
 			(result): BatchResult => {
 				if (result !== TIMED_OUT) {
@@ -130,34 +191,35 @@ export class BatchSender {
 						"The batch is delivered again, with twice the time. If the workflow is just slow, raise 'Acknowledge Timeout' or lower 'Max Batch Size'.",
 				};
 			},
-			(error: unknown) => ({ status: 'interrupted', reason: this.run.connection.logText(error) }),
+			(error: unknown) => ({
+				status: 'interrupted',
+				reason: this.session.connection.logText(error),
+			}),
 		);
 	}
 
-	/** Does not wait for the result, but still keeps a backlog from flooding the host. */
-	private async handOff(parcel: PendingBatch): Promise<void> {
-		const { checkpointer, settings, signal } = this.run;
+	/** For 'Immediately'. It does not wait for the result, but still keeps a backlog from flooding the host. */
+	private async sendWithoutWaiting(batch: PendingBatch): Promise<void> {
+		const { settings, signal } = this.session;
 		while (this.unawaited.size >= settings.maxInFlight)
 			await untilAborted(Promise.race(this.unawaited), signal);
-		const items = await this.itemsOf(parcel);
-		await checkpointer.save();
-		const running: Promise<unknown> = this.send(batchOf(this.run, parcel, items)).then(() =>
+		const running: Promise<unknown> = this.send(await this.prepare(batch)).then(() =>
 			this.unawaited.delete(running),
 		);
 		this.unawaited.add(running);
-		this.acknowledge(parcel.range);
+		this.acknowledge(batch.range);
 	}
 
-	private async narrowDown(
+	private async isolateFailures(
 		{ range, events }: PendingBatch,
 		reason: string,
 		attempts: number,
 	): Promise<void> {
-		const { host, connection, checkpointer, settings, signal } = this.run;
+		const { host, connection, checkpointer, settings, signal } = this.session;
 		if (events.length === 1) {
 			this.lettersInARow++;
 			const recovery = new Recovery(host, connection, signal);
-			await recovery.retry(() => storeDeadLetter(this.run, events[0], reason, attempts));
+			await recovery.retry(() => storeDeadLetter(this.session, events[0], reason, attempts));
 			host.log(
 				'warn',
 				`An event of ${describeEvent(events[0].bytes)} was set aside in "${settings.deadLetterCollection}".`,
@@ -167,7 +229,7 @@ export class BatchSender {
 		const middle = Math.ceil(events.length / 2);
 		const ranges = checkpointer.split(range, events[middle - 1].position);
 		for (const [index, half] of [events.slice(0, middle), events.slice(middle)].entries()) {
-			await this.settle(
+			await this.retryUntilHandled(
 				{ range: ranges[index], events: half, isRedelivery: true },
 				half.length === 1 ? settings.maxAttempts : 1,
 			);
@@ -175,8 +237,8 @@ export class BatchSender {
 	}
 
 	private acknowledge(range: PendingRange): void {
-		const { processingMode, checkpointIntervalMs } = this.run.settings;
-		this.run.checkpointer.acknowledge(
+		const { processingMode, checkpointIntervalMs } = this.session.settings;
+		this.session.checkpointer.acknowledge(
 			range,
 			processingMode === 'continuous' ? checkpointIntervalMs : 0,
 		);
@@ -184,7 +246,7 @@ export class BatchSender {
 
 	private reportOnce(reason: string, remedy: string): void {
 		if (this.reportedReason !== reason)
-			this.run.host.report(new StreamsError('DELIVERY_FAILED', reason, remedy));
+			this.session.host.report(new StreamsError('DELIVERY_FAILED', reason, remedy));
 		this.reportedReason = reason;
 	}
 }

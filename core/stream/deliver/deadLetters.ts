@@ -5,14 +5,14 @@ import { type Db, GridFSBucket, type ObjectId } from 'mongodb';
 
 import { MAJORITY } from '../../stores/collectionStore';
 import { inSlices, type Steps } from '../../support/steps';
-import { documentAt } from '../../values/ejson/fromBson';
 import { jsonText } from '../../values/bson/jsonText';
 import { asBuffer } from '../../values/bson/rawDocument';
-import type { ItemShape } from '../read/itemShape';
+import { documentAt } from '../../values/ejson/fromBson';
 import { keyOf } from '../model/position';
-import type { StreamSession } from './session';
+import type { ItemShape } from '../read/itemShape';
 import { withDeadline } from '../read/streamConnection';
-import type { ReadyEvent } from './readyEvent';
+import type { ReadyEvent } from './readyEvents';
+import type { StreamSession } from './session';
 
 export const DEAD_LETTER_FORMAT_VERSION = 1;
 

@@ -1,10 +1,12 @@
 import { untilAborted } from '../../support/waiting';
 import type { Position } from '../model/position';
 import type { StreamSettings } from '../settings/streamSettings';
-import { MAX_BATCH_BYTES } from './cutBatch';
-import type { ReadyEvent } from './readyEvent';
+import type { ReadyEvent } from './readyEvents';
 
-/** The events between reader and dispatcher: about one round of batches, so memory stays flat. */
+/** The most BSON in a batch. A single larger event travels alone. */
+export const MAX_BATCH_BYTES = 8 * 1024 * 1024;
+
+/** The events between the reader and the scheduler: about one round of batches, so memory stays flat. */
 export class EventBuffer {
 	events: ReadyEvent[] = [];
 	/** Nothing more will come. */

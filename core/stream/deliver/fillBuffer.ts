@@ -1,14 +1,13 @@
-import { type ClusterTime, type Position, timeOf } from '../model/position';
 import { checkNotUndone } from '../checkpoint/lostHistory';
+import { type ClusterTime, type Position, timeOf } from '../model/position';
 import type { ReadContext } from '../read/page';
 import { readOnwards } from '../read/readEvents';
+import { withDeadline } from '../read/streamConnection';
 import { findWatchedCollections } from '../read/watchedCollections';
+import type { EventBuffer } from './eventBuffer';
+import { prepareEvents, type ReadyEvent } from './readyEvents';
 import { Recovery } from './recovery';
 import { readContext, type StreamSession } from './session';
-import { withDeadline } from '../read/streamConnection';
-import type { EventBuffer } from './eventBuffer';
-import { prepareEvents } from './eventPreparer';
-import type { ReadyEvent } from './readyEvent';
 
 const COPY_LOG_MS = 5_000;
 
@@ -53,21 +52,21 @@ async function followCopy(
 
 /** Reads as fast as the buffer empties, through any fault that waiting can cure. */
 export async function fillBuffer(
-	run: StreamSession,
+	session: StreamSession,
 	buffer: EventBuffer,
 	until?: ClusterTime,
 ): Promise<void> {
-	const { host, shape, signal } = run;
-	const recovery = new Recovery(host, run.connection, signal);
-	let { lastEventTime } = run.checkpointer.checkpoint;
+	const { host, shape, signal } = session;
+	const recovery = new Recovery(host, session.connection, signal);
+	let { lastEventTime } = session.checkpointer.checkpoint;
 	for (;;) {
 		try {
-			const context = await readContext(run, shape.stages);
+			const context = await readContext(session, shape.stages);
 			await checkNotUndone(context, lastEventTime);
-			const reach = await followCopy(run, context, buffer.end);
+			const reach = await followCopy(session, context, buffer.end);
 			for await (const page of readOnwards(
 				context,
-				run.checkpointer.checkpoint.streamFrom,
+				session.checkpointer.checkpoint.streamFrom,
 				buffer.end,
 				until,
 			)) {

@@ -1,48 +1,38 @@
 import { untilAborted } from '../../support/waiting';
-import { isAfter } from '../model/position';
 import { checkNotUndone } from '../checkpoint/lostHistory';
-import { rangeId } from '../checkpoint/ranges';
 import type { PendingRange } from '../checkpoint/streamCheckpoint';
+import { isAfter } from '../model/position';
 import { readRange } from '../read/readEvents';
-import { Recovery } from './recovery';
-import { readContext, type StreamSession } from './session';
 import type { BatchSender } from './batchSender';
-import { MAX_BATCH_BYTES } from './cutBatch';
-import { prepareEvents } from './eventPreparer';
-import { awaitRunning, forgetRunning, hasRunning } from './runningBatches';
-import { partitionOf, type ReadyEvent } from './readyEvent';
+import { MAX_BATCH_BYTES } from './eventBuffer';
+import { partitionOf, prepareEvents, type ReadyEvent } from './readyEvents';
+import { Recovery } from './recovery';
+import { collectRunning, runningBatches } from './runningBatches';
+import { readContext, type StreamSession } from './session';
 
-/** Roomy, so that a range stays whole although its looked-up documents have grown. */
+/** A replayed batch may be larger than a new one, so that its range stays whole although its looked-up documents have grown. */
 const MAX_REPLAY_BYTES = 4 * MAX_BATCH_BYTES;
-
-/** Acknowledges the batches of a stopped run as the host finishes them. */
-export async function collectRunning({ host, checkpointer }: StreamSession): Promise<void> {
-	await awaitRunning(host.checkpointKey, (streamId, id) => {
-		const range = checkpointer.checkpoint.pending.find((candidate) => rangeId(candidate) === id);
-		if (range && streamId === checkpointer.checkpoint.streamId) checkpointer.acknowledge(range, 0);
-	});
-}
 
 /** The range's events, or its first ones if a new batch size or filter has made it too large. */
 async function readAgain(
-	run: StreamSession,
+	session: StreamSession,
 	range: PendingRange,
 ): Promise<{ events: ReadyEvent[]; isWhole: boolean }> {
-	const context = await readContext(run, run.shape.stages);
-	await checkNotUndone(context, run.checkpointer.checkpoint.lastEventTime);
+	const context = await readContext(session, session.shape.stages);
+	await checkNotUndone(context, session.checkpointer.checkpoint.lastEventTime);
 	const events: ReadyEvent[] = [];
 	let bytes = 0;
 	for await (const page of readRange(
 		context,
-		run.checkpointer.checkpoint.streamFrom,
+		session.checkpointer.checkpoint.streamFrom,
 		range.after,
 		range.through,
 	)) {
 		const ready: ReadyEvent[] = [];
-		await prepareEvents(page, run.shape, run.host, ready);
+		await prepareEvents(page, session.shape, session.host, ready);
 		for (const event of ready) {
 			if (partitionOf(event, range.partitionCount) !== range.partition) continue;
-			if (events.length >= run.settings.maxBatchSize || bytes > MAX_REPLAY_BYTES)
+			if (events.length >= session.settings.maxBatchSize || bytes > MAX_REPLAY_BYTES)
 				return { events, isWhole: false };
 			events.push(event);
 			bytes += event.bytes.length;
@@ -52,26 +42,26 @@ async function readAgain(
 }
 
 /** Delivers what was under way at the last stop, oldest first, under the same identities. */
-export async function replayPending(run: StreamSession, courier: BatchSender): Promise<void> {
-	const { host, checkpointer, signal } = run;
-	if (hasRunning(host.checkpointKey)) {
+export async function replayPending(session: StreamSession, sender: BatchSender): Promise<void> {
+	const { host, checkpointer, signal } = session;
+	if (runningBatches.has(host.checkpointKey)) {
 		host.log('info', 'Waiting for the batches that were running when the trigger last stopped.');
-		await untilAborted(collectRunning(run), signal);
-		forgetRunning(host.checkpointKey);
+		await untilAborted(collectRunning(session), signal);
+		runningBatches.delete(host.checkpointKey);
 	}
-	const recovery = new Recovery(host, run.connection, signal);
+	const recovery = new Recovery(host, session.connection, signal);
 	const ranges = checkpointer.checkpoint.pending.toSorted(
 		(a, b) => Number(isAfter(a.after, b.after)) - Number(isAfter(b.after, a.after)),
 	);
 	for (let range = ranges.shift(); range; range = ranges.shift()) {
 		const whole = range;
-		const { events, isWhole } = await recovery.retry(() => readAgain(run, whole));
+		const { events, isWhole } = await recovery.retry(() => readAgain(session, whole));
 		if (!isWhole) {
 			const [head, rest] = checkpointer.split(range, events[events.length - 1].position);
 			range = head;
 			ranges.unshift(rest);
 		}
 		if (events.length === 0) checkpointer.acknowledge(range, 0);
-		else await courier.deliver({ range, events, isRedelivery: true });
+		else await sender.deliver({ range, events, isRedelivery: true });
 	}
 }

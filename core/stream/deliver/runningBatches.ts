@@ -1,49 +1,40 @@
-import { rangeId } from '../checkpoint/ranges';
 import type { PendingRange } from '../checkpoint/streamCheckpoint';
+import type { StreamSession } from './session';
 
-interface Running {
+interface RunningBatch {
 	streamId: string;
-	rangeId: string;
+	range: PendingRange;
 	/** Settles within the acknowledge timeout, and never rejects. */
 	isHandled: Promise<boolean>;
 }
 
 /**
  * Batches that the host still works on, by checkpoint. They outlive a trigger that is stopped. If
- * its successor replayed them at once, the old run could finish last and undo newer changes.
+ * its successor replayed them at once, the old execution could finish last and undo newer changes.
  */
-const runningByKey = new Map<string, Set<Running>>();
+export const runningBatches = new Map<string, Set<RunningBatch>>();
 
-/** Returns the function that strikes the batch off again. */
+/** Returns the function that takes the batch off the list again. */
 export function noteRunning(
-	key: string,
-	streamId: string,
+	{ host: { checkpointKey: key }, checkpointer }: StreamSession,
 	range: PendingRange,
 	isHandled: Promise<boolean>,
 ): () => void {
-	const entry = { streamId, rangeId: rangeId(range), isHandled };
-	const entries = runningByKey.get(key) ?? new Set();
-	runningByKey.set(key, entries.add(entry));
+	const batch = { streamId: checkpointer.checkpoint.streamId, range, isHandled };
+	const batches = runningBatches.get(key) ?? new Set();
+	runningBatches.set(key, batches.add(batch));
 	return () => {
-		entries.delete(entry);
-		if (entries.size === 0 && runningByKey.get(key) === entries) runningByKey.delete(key);
+		batches.delete(batch);
+		if (batches.size === 0 && runningBatches.get(key) === batches) runningBatches.delete(key);
 	};
 }
 
-export const hasRunning = (key: string): boolean => runningByKey.has(key);
-
-/** Waits for the batches under this key, and names each that was handled as soon as it is. */
-export async function awaitRunning(
-	key: string,
-	onHandled: (streamId: string, rangeId: string) => void,
-): Promise<void> {
-	await Promise.all(
-		[...(runningByKey.get(key) ?? [])].map(async (entry) => {
-			if (await entry.isHandled) onHandled(entry.streamId, entry.rangeId);
-		}),
-	);
-}
-
-export function forgetRunning(key: string): void {
-	runningByKey.delete(key);
+/** Acknowledges the batches of a stopped session as the host finishes them. */
+export async function collectRunning({ host, checkpointer }: StreamSession): Promise<void> {
+	const batches = [...(runningBatches.get(host.checkpointKey) ?? [])];
+	const collect = async ({ streamId, range, isHandled }: RunningBatch): Promise<void> => {
+		const isOurs = streamId === checkpointer.checkpoint.streamId;
+		if ((await isHandled) && isOurs) checkpointer.acknowledge(range, 0);
+	};
+	await Promise.all(batches.map(collect));
 }

@@ -2,20 +2,20 @@ import type { ConnectionTarget } from '../../mongo/connectionTarget';
 import { choiceOption } from '../../options/optionSpec';
 import { inSlices } from '../../support/steps';
 import type { JsonObject } from '../../values/ejson/fromBson';
-import { originOf } from './batchOf';
-import type { Batch } from '../model/host';
-import { type ItemShape, resolveItemShape } from '../read/itemShape';
-import { type ClusterTime, justAfter, startingAt } from '../model/position';
 import { isHistoryLost } from '../checkpoint/lostHistory';
+import type { Batch } from '../model/host';
+import { type ClusterTime, justAfter, startingAt } from '../model/position';
+import { type ItemShape, resolveItemShape } from '../read/itemShape';
 import type { ReadContext } from '../read/page';
 import { readChanges, serverTime } from '../read/readChanges';
 import { readOnwards } from '../read/readEvents';
 import { sampleEvents } from '../read/sampleEvents';
 import { shapingStages } from '../read/serverStages';
-import { findWatchedCollections } from '../read/watchedCollections';
-import { readContext } from './session';
-import type { StreamSettings } from '../settings/streamSettings';
 import { StreamConnection } from '../read/streamConnection';
+import { findWatchedCollections } from '../read/watchedCollections';
+import type { StreamSettings } from '../settings/streamSettings';
+import { originOf } from './batchSender';
+import { readContext } from './session';
 
 export const testEventOption = choiceOption({
 	label: 'Test With',

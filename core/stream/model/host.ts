@@ -1,10 +1,10 @@
-import type { CheckpointStore } from '../../stores/store';
 import type { ConnectionTarget } from '../../mongo/connectionTarget';
 import { explainError, logText } from '../../mongo/explainError';
+import type { TriggerOrigin } from '../../origin';
+import type { CheckpointStore } from '../../stores/store';
 import type { StreamsError } from '../../support/errors';
 import type { Steps } from '../../support/steps';
 import type { JsonObject } from '../../values/bson/json';
-import type { TriggerOrigin } from '../../origin';
 
 export interface Batch {
 	items: JsonObject[];
@@ -13,7 +13,7 @@ export interface Batch {
 	lagSeconds?: number;
 	/** Things the user should know, such as a collection that does not exist. */
 	warnings: string[];
-	/** The stored checkpoint as of this delivery, for a host that keeps a copy with each run. */
+	/** The stored checkpoint as of this delivery, for a host that keeps a copy with each execution. */
 	checkpoint: string;
 }
 

@@ -1,28 +1,34 @@
-import type { Document } from 'mongodb';
+import { createHash } from 'node:crypto';
 
-import { StreamsError } from '../../support/errors';
+import { BSON, type Document } from 'mongodb';
+
 import { formatSchema } from '../../schema/formatSchema';
 import { inferSchema } from '../../schema/inferSchema';
 import { parseSchema, type Schema } from '../../schema/parseSchema';
 import { createShaper, type Shaper } from '../../schema/shaper';
+import { StreamsError } from '../../support/errors';
 import type { Steps } from '../../support/steps';
-import { bsonToJson, documentAt, type JsonObject } from '../../values/ejson/fromBson';
 import { asBuffer, ElementType, findElement, type RawValue } from '../../values/bson/rawDocument';
+import { bsonToJson, documentAt, type JsonObject } from '../../values/ejson/fromBson';
 import { notingRenderedNumbers } from '../../values/ejson/renderedNumbers';
-import { digestOf } from '../checkpoint/openCheckpoint';
-import type { StreamCheckpoint } from '../checkpoint/streamCheckpoint';
+import type { StreamSettings } from '../settings/streamSettings';
 import type { ReadContext } from './page';
 import { sampleEvents } from './sampleEvents';
 import { shapingStages } from './serverStages';
-import type { StreamSettings } from '../settings/streamSettings';
 
 const SAMPLE_SIZE = 1000;
+
+export interface InferredSchema {
+	/** A digest of the options that the schema rests on. */
+	basis: string;
+	schema: string;
+}
 
 export interface ItemShape {
 	stages: Document[];
 	/** Undefined for an event that the schema drops. */
 	itemOf(event: Uint8Array): Steps<JsonObject | undefined>;
-	inferred?: StreamCheckpoint['inferred'];
+	inferred?: InferredSchema;
 }
 
 function fullDocumentOf(event: Uint8Array): RawValue | undefined {
@@ -82,10 +88,14 @@ async function infer(context: ReadContext): Promise<Schema> {
 	);
 }
 
+function digestOf(parts: unknown[]): string {
+	return createHash('sha256').update(BSON.serialize({ parts })).digest('base64url').slice(0, 16);
+}
+
 /** An inferred schema is used again for as long as the options that it rests on stay the same. */
 export async function resolveItemShape(
 	context: ReadContext,
-	kept?: StreamCheckpoint['inferred'],
+	kept?: InferredSchema,
 ): Promise<ItemShape> {
 	const { settings } = context;
 	const { schemaMode, declaredSchema, stages, outputExtendedJson } = settings;

@@ -1,19 +1,7 @@
 import { bsonToJson } from '../../values/ejson/fromBson';
-import {
-	type ClusterTime,
-	isAfter,
-	justAfter,
-	startingAt,
-	type StreamPosition,
-} from '../model/position';
+import type { ClusterTime, StreamPosition } from '../model/position';
 import { projecting, type ReadContext } from './page';
-import { type ChangePage, readChanges } from './readChanges';
-
-/** Whether a reader has seen every event up to and including that time. */
-export function hasPassed({ end, events }: ChangePage, time: ClusterTime): boolean {
-	// One time can hold a whole transaction, so reaching it counts only once nothing more comes.
-	return !isAfter(justAfter(time), end) || (events.length === 0 && isAfter(end, startingAt(time)));
-}
+import { type ChangePage, hasPassed, readChanges } from './readChanges';
 
 /**
  * The documents inserted since the copy began. The stream will deliver those, so the copy leaves

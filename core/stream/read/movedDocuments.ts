@@ -4,8 +4,8 @@ import type { Document } from 'mongodb';
 
 import type { ServerFacts } from '../../mongo/serverFacts';
 import { fieldOf, fieldsOf } from '../../values/bson/documents';
-import { bsonToJson } from '../../values/ejson/fromBson';
 import { ElementType, findElement } from '../../values/bson/rawDocument';
+import { bsonToJson } from '../../values/ejson/fromBson';
 import { toBsonValue } from '../../values/toBson';
 import type { StreamSettings } from '../settings/streamSettings';
 import { stageName } from '../settings/userPipeline';

@@ -6,12 +6,13 @@ import { pause } from '../../support/waiting';
 import {
 	type ClusterTime,
 	isAfter,
+	justAfter,
 	keyVersionOf,
+	startingAt,
 	type StreamPosition,
 	withKeyVersion,
 } from '../model/position';
 import type { StreamSettings } from '../settings/streamSettings';
-import { withDeadline } from './streamConnection';
 import { stagesPassingMovedDocuments, withMovedDocuments } from './movedDocuments';
 import { isShortReply, type Page, pageSize, type RawEvent, type ReadContext } from './page';
 import { RawCursor } from './rawCursor';
@@ -24,12 +25,19 @@ import {
 	singleCollection,
 } from './serverStages';
 import { FragmentJoiner } from './splitEvents';
+import { withDeadline } from './streamConnection';
 
 /** The server answers as soon as there is an event; this is how long it holds an empty reply. */
 const IDLE_REPLY_MS = 1_000;
 
 export interface ChangePage extends Page {
 	end: StreamPosition;
+}
+
+/** Whether a reader has seen every event up to and including that time. */
+export function hasPassed({ end, events }: ChangePage, time: ClusterTime): boolean {
+	// One time can hold a whole transaction, so reaching it counts only once nothing more comes.
+	return !isAfter(justAfter(time), end) || (events.length === 0 && isAfter(end, startingAt(time)));
 }
 
 export const commentOf = ({ comment }: StreamSettings): Document => (comment ? { comment } : {});

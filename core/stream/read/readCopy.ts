@@ -1,7 +1,7 @@
 import { BSON, type Document, Timestamp } from 'mongodb';
 
-import { bsonToJson } from '../../values/ejson/fromBson';
 import { findElement } from '../../values/bson/rawDocument';
+import { bsonToJson } from '../../values/ejson/fromBson';
 import { toBsonValue } from '../../values/toBson';
 import { type CopyPosition, LABEL_DIGITS, type StreamPosition, timeOf } from '../model/position';
 import { LateInserts } from './lateInserts';

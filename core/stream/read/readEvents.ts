@@ -7,9 +7,8 @@ import {
 	type Position,
 	type StreamPosition,
 } from '../model/position';
-import { hasPassed } from './lateInserts';
 import type { Page, ReadContext } from './page';
-import { readChanges } from './readChanges';
+import { hasPassed, readChanges } from './readChanges';
 import { readCopy } from './readCopy';
 
 /** Everything after `from`: the rest of the copy, then the changes, for ever or up to `until`. */

@@ -1,7 +1,7 @@
 import type { Document } from 'mongodb';
 
-import { OWN_COLLECTION_PREFIX } from '../../stores/store';
 import type { ServerFacts } from '../../mongo/serverFacts';
+import { OWN_COLLECTION_PREFIX } from '../../stores/store';
 import type { StreamSettings } from '../settings/streamSettings';
 
 /** Ours, and the server's scratch collections behind `$out`. */

@@ -1,8 +1,8 @@
 import { listCollections } from '../../mongo/browse';
 import { StreamsError } from '../../support/errors';
-import { withDeadline } from './streamConnection';
 import type { ReadContext } from './page';
 import { isInWholeDatabase } from './serverStages';
+import { withDeadline } from './streamConnection';
 
 export interface WatchedCollections {
 	/** Sorted by name. */

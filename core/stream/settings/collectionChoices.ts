@@ -1,7 +1,7 @@
-import { isOwnCollection } from '../../stores/store';
 import type { CollectionEntry } from '../../mongo/browse';
-import type { Choice } from '../../options/optionSpec';
 import { escapeCollectionName, parseCollectionList } from '../../mongo/collectionList';
+import type { Choice } from '../../options/optionSpec';
+import { isOwnCollection } from '../../stores/store';
 
 const ALL: Choice = { value: '*', label: '* (All Collections)' };
 

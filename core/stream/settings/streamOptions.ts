@@ -1,4 +1,3 @@
-import { OWN_COLLECTION_PREFIX } from '../../stores/store';
 import { connectionOptions } from '../../mongo/connectionOptions';
 import {
 	booleanOption,
@@ -9,6 +8,7 @@ import {
 	textOption,
 } from '../../options/optionSpec';
 import { schemaOptions } from '../../schema/schemaOptions';
+import { OWN_COLLECTION_PREFIX } from '../../stores/store';
 
 export const OPERATION_TYPES: readonly Choice[] = [
 	{ value: 'insert', label: 'Document Inserted' },

@@ -1,8 +1,8 @@
 import type { Document } from 'mongodb';
 
+import { type CollectionList, parseCollectionList } from '../../mongo/collectionList';
 import type { ConnectionTarget } from '../../mongo/connectionTarget';
 import { checkCollectionName, checkDatabaseName } from '../../mongo/namespace';
-import { StreamsError } from '../../support/errors';
 import {
 	type OptionValues,
 	overriddenUriWarnings,
@@ -10,8 +10,8 @@ import {
 } from '../../options/resolveOptions';
 import { parseSchema } from '../../schema/parseSchema';
 import type { Schema } from '../../schema/schema';
+import { StreamsError } from '../../support/errors';
 import type { ClusterTime } from '../model/position';
-import { type CollectionList, parseCollectionList } from '../../mongo/collectionList';
 import { parseStartTime } from './startTime';
 import { DEFAULT_OPERATION_TYPES, OPERATION_TYPES, streamOptions } from './streamOptions';
 import { parsePipeline, pipelineWarnings } from './userPipeline';

@@ -1,8 +1,12 @@
 import { crc32 } from 'node:zlib';
 
-import { type JsonObject, valueAt } from '../../values/ejson/fromBson';
+import { Pacer } from '../../support/pacer';
+import { inSlices } from '../../support/steps';
 import { asBuffer, ElementType, findElement } from '../../values/bson/rawDocument';
-import type { RawEvent } from '../read/page';
+import { type JsonObject, valueAt } from '../../values/ejson/fromBson';
+import type { StreamHost } from '../model/host';
+import { describeEvent, type ItemShape } from '../read/itemShape';
+import type { Page, RawEvent } from '../read/page';
 
 export interface ReadyEvent extends RawEvent {
 	/** Converted ahead of time, and given away once, since the workflow may change it. */
@@ -38,4 +42,35 @@ export function partitionOf(event: ReadyEvent, partitionCount: number): number {
 	// Scaled from the top bits of a mixed hash: a CRC's low bits alone follow patterns in the ids.
 	const mixed = Math.imul(crc32(documentKeyOf(event) ?? ''), 0x9e3779b1) >>> 0;
 	return Math.floor((mixed / 2 ** 32) * partitionCount);
+}
+
+/**
+ * Turns a page's events into items. On a fault, `ready` holds the events before the one at fault.
+ */
+export async function prepareEvents(
+	page: Page,
+	shape: ItemShape,
+	host: StreamHost,
+	ready: ReadyEvent[],
+): Promise<void> {
+	const pacer = new Pacer();
+	const clockOffset =
+		page.serverSeconds === undefined ? 0 : page.serverSeconds - Math.floor(Date.now() / 1000);
+	const dropped: Uint8Array[] = [];
+	try {
+		for (const { bytes, position } of page.events) {
+			const decoded = inSlices(shape.itemOf(bytes));
+			const item = decoded instanceof Promise ? await decoded : decoded;
+			if (item) ready.push({ bytes, position, item, clockOffset });
+			else dropped.push(bytes);
+			if (pacer.isDue()) await pacer.pause();
+		}
+	} finally {
+		if (dropped.length > 0) {
+			host.log(
+				'warn',
+				`Left out ${dropped.length} event(s) that do not fit the schema, first ${describeEvent(dropped[0])}.`,
+			);
+		}
+	}
 }
