@@ -8,6 +8,7 @@ import { type Site, Trial } from './run/trial';
 
 /** A seed spends most of its time waiting, for the journal or for a retry. */
 const SIDE_BY_SIDE = 4;
+const STEP_MS = 60_000;
 
 export interface SeedResult {
 	seed: number;
@@ -20,6 +21,16 @@ export interface SeedResult {
 export const seedsFrom = (first: number, count: number): number[] =>
 	Array.from({ length: count }, (_, index) => first + index);
 
+/** A start or a stop that never returns must fail its seed, and not hold up the whole run. */
+async function inTime(work: Promise<unknown>): Promise<void> {
+	let timer: NodeJS.Timeout | undefined;
+	const late = new Promise((_, reject) => {
+		const error = new Error(`The last step has not ended after ${STEP_MS / 1000} s`);
+		timer = setTimeout(reject, STEP_MS, error);
+	});
+	await Promise.race([work, late]).finally(() => clearTimeout(timer));
+}
+
 async function runSeed(seed: number, site: Site): Promise<SeedResult> {
 	const settings = drawSettings(seed);
 	const steps = drawSteps(seed, settings);
@@ -29,9 +40,9 @@ async function runSeed(seed: number, site: Site): Promise<SeedResult> {
 		await trial.open();
 		for (const step of steps) {
 			trial.log.push(BSON.EJSON.stringify(step));
-			await trial.take(step);
+			await inTime(trial.take(step));
 		}
-		await trial.finish();
+		await inTime(trial.finish());
 	} catch (error) {
 		failure = [
 			`Seed ${seed} failed: ${(error as Error).message}`,
@@ -41,7 +52,9 @@ async function runSeed(seed: number, site: Site): Promise<SeedResult> {
 			`To repeat it: npm run model -- --seed ${seed}`,
 		].join('\n');
 	}
-	await trial.close();
+	await inTime(trial.close()).catch((error: unknown) => {
+		if (!failure) throw error;
+	});
 	const items = trial.workflow.executions.flatMap(({ arrivals }) => arrivals).length;
 	return { seed, failure, items, killedCursors: trial.killedCursors };
 }

@@ -15,7 +15,7 @@ import { Source } from './source';
 import { Target } from './target';
 import { Workflow } from './workflow';
 
-/** The longest that a step may take. Several failures in a row back off for about half of it. */
+/** How long catching up may take. Four failures in a row back off for half of it. */
 const STALL_MS = 30_000;
 const OUTAGE_REPORT = /^5 events in a row became dead letters/;
 
