@@ -1,7 +1,6 @@
-import { createHash } from 'node:crypto';
-
 import { MongoClient } from 'mongodb';
 
+import { shortHash } from '../support/hash';
 import { untilAborted } from '../support/waiting';
 import { findClientFactory } from './clientFactory';
 import type { ConnectionTarget } from './connectionTarget';
@@ -87,9 +86,7 @@ export async function acquireClient(
 	factoryName = '',
 	signal?: AbortSignal,
 ): Promise<ClientLease> {
-	const key = createHash('sha256')
-		.update(JSON.stringify([target.uri, target.clientOptions, factoryName]))
-		.digest('base64');
+	const key = shortHash(target.uri, target.clientOptions, factoryName);
 	const pooled = pool.get(key) ?? new PooledClient(key, target, factoryName);
 	pool.set(key, pooled);
 	return await lease(pooled, target, signal);

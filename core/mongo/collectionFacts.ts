@@ -7,6 +7,7 @@ import {
 	MongoServerError,
 } from 'mongodb';
 
+import { BoundedCache } from '../support/boundedCache';
 import { ServerCode, serverCodeOf } from './serverCodes';
 
 export interface Namespace {
@@ -36,7 +37,6 @@ const NO_SEARCH_INDEX_LIST: readonly unknown[] = [
 ];
 const LARGE_COLLECTION = 10_000;
 const TRUSTED_MS = 30_000;
-const MAX_REMEMBERED = 1000;
 
 const remembered = new WeakMap<MongoClient, Map<string, { until: number; value: unknown }>>();
 
@@ -50,12 +50,11 @@ async function remember<Value>(
 	ask: () => Promise<Value>,
 	isHarmless: (value: Value) => boolean,
 ): Promise<Value> {
-	const answers = remembered.get(client) ?? new Map<string, { until: number; value: unknown }>();
+	const answers = remembered.get(client) ?? new BoundedCache(1000);
 	remembered.set(client, answers);
 	const known = answers.get(question);
 	if (known && known.until > Date.now()) return known.value as Value;
 	const value = await ask();
-	if (answers.size >= MAX_REMEMBERED) answers.clear();
 	if (isHarmless(value)) answers.set(question, { until: Date.now() + TRUSTED_MS, value });
 	return value;
 }

@@ -39,3 +39,7 @@ export async function withTimeout<Value>(
 export async function pause(ms: number, signal: AbortSignal): Promise<void> {
 	await untilAborted(setTimer(ms, undefined, { signal }), signal);
 }
+
+/** The wait after this many failures in a row: it doubles with each, up to `longestMs`. */
+export const backOffMs = (failures: number, firstMs: number, longestMs: number): number =>
+	Math.min(firstMs * 2 ** (failures - 1), longestMs);

@@ -1,8 +1,6 @@
+import { BoundedCache } from '../../core/support/boundedCache';
 import { StreamsError } from '../../core/support/errors';
-import type { Part, AckToken } from './ackToken';
-
-/** Far more than a stream has in flight. */
-const REMEMBERED_DELIVERIES = 1000;
+import type { AckToken, Part } from './ackToken';
 
 const OR_GIVE_UP =
 	"Or set 'Batch ID' to a property that names each message, or set 'Checkpoint Store' to 'None', under which an event that comes again is written again.";
@@ -20,7 +18,8 @@ function refuse(what: string, remedy: string): never {
  * filtered out, so a record of the first would pass the others off as written.
  */
 export class WholeBatches {
-	private readonly admitted = new Set<string>();
+	/** By delivery. It holds far more than a stream has in flight. */
+	private readonly admitted = new BoundedCache<string, true>(2000);
 
 	/** Throws unless the message is the only one that brings its batch to this writer. */
 	admit({ delivery, messageMode }: AckToken, parts: readonly Part[]): void {
@@ -33,11 +32,7 @@ export class WholeBatches {
 		if (parts.length > 0 || this.admitted.has(delivery)) {
 			refuse('one batch arrives as several messages', 'Keep each batch in one message');
 		}
-		this.admitted.add(delivery);
-		if (this.admitted.size > REMEMBERED_DELIVERIES) {
-			const [oldest] = this.admitted;
-			this.admitted.delete(oldest);
-		}
+		this.admitted.set(delivery, true);
 	}
 
 	/** A message that failed may be sent in again. */

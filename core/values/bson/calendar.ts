@@ -1,4 +1,6 @@
 import { IANAZone } from 'luxon';
+
+import { BoundedCache } from '../../support/boundedCache';
 import { show, ValueFault } from './valueFault';
 
 const MINUTE_MS = 60_000;
@@ -60,20 +62,15 @@ export function isoInstant(text: string): number | undefined {
 	return Math.abs(ms) <= 8.64e15 ? ms : undefined;
 }
 
-const offsetsByDay = new Map<string, number[]>();
+const offsetsByDay = new BoundedCache<string, number[]>(10_000);
 
 /** The offsets in force around a day. Asking the time zone database is slow. */
 function offsetsNear(ms: number, timezone: string): number[] {
 	const day = Math.floor(ms / DAY_MS);
-	const key = `${timezone} ${day}`;
-	let offsets = offsetsByDay.get(key);
-	if (!offsets) {
+	return offsetsByDay.getOrCompute(`${timezone} ${day}`, () => {
 		const zone = IANAZone.create(timezone);
-		offsets = [...new Set([day - 1, day + 2].map((near) => zone.offset(near * DAY_MS)))];
-		if (offsetsByDay.size >= 10_000) offsetsByDay.clear();
-		offsetsByDay.set(key, offsets);
-	}
-	return offsets;
+		return [...new Set([day - 1, day + 2].map((near) => zone.offset(near * DAY_MS)))];
+	});
 }
 
 /** The instant at which clocks in `timezone` show `time`. `cell` is for the message. */

@@ -1,4 +1,6 @@
 import { DateTime, type TokenParser } from 'luxon';
+
+import { BoundedCache } from '../../support/boundedCache';
 import { StreamsError } from '../../support/errors';
 import type { WallTime } from '../bson/calendar';
 import { quote } from '../bson/valueFault';
@@ -21,7 +23,7 @@ export interface DateRule {
 }
 
 const LOCALE = { locale: 'en-US' };
-const rules = new Map<string, DateRule>();
+const rules = new BoundedCache<string, DateRule>(100);
 
 /** Turns a pattern as spreadsheets and Moment spell it, such as DD/MM/YYYY, into Luxon's. */
 function toLuxonTokens(format: string): string {
@@ -81,11 +83,5 @@ function compile(format: string): DateRule {
 }
 
 export function dateRuleOf(format: string): DateRule {
-	let rule = rules.get(format);
-	if (!rule) {
-		rule = format === '' ? {} : compile(format);
-		if (rules.size >= 100) rules.clear();
-		rules.set(format, rule);
-	}
-	return rule;
+	return rules.getOrCompute(format, () => (format === '' ? {} : compile(format)));
 }

@@ -1,6 +1,8 @@
+import { BoundedCache } from '../../support/boundedCache';
+import { splitCommaList } from '../../support/commaList';
 import { StreamsError } from '../../support/errors';
-import type { DeclaredType } from './declaredTypes';
 import { atPath, quote, ValueFault } from '../bson/valueFault';
+import type { DeclaredType } from './declaredTypes';
 
 export interface FieldType {
 	/** One dotted path, or several separated by commas. */
@@ -12,13 +14,12 @@ export interface FieldType {
 const comparable = (name: string): string => name.trim().normalize();
 
 const POSITION = /^\d+$/;
-const MOST_REMEMBERED_NAMES = 1000;
 
 /** The declared types at and below one place in a document. */
 export class FieldTypeTree {
 	type: DeclaredType | undefined;
 	private readonly children = new Map<string, FieldTypeTree>();
-	private readonly found = new Map<string, FieldTypeTree | null>();
+	private readonly found = new BoundedCache<string, FieldTypeTree | null>(1000);
 	private readonly spellings = new Map<string, string>();
 	private readonly positions = new Map<number, FieldTypeTree>();
 
@@ -28,9 +29,7 @@ export class FieldTypeTree {
 		for (const { path, type } of fieldTypes) {
 			// "Price, net" is as likely to be one column as two.
 			if (!/[.[]/.test(path)) root.declare(path, type);
-			for (const listed of path.split(/(?<!\\),/)) {
-				if (listed.trim() !== '') root.declare(listed.replaceAll('\\,', ','), type);
-			}
+			for (const listed of splitCommaList(path).filter(Boolean)) root.declare(listed, type);
 		}
 		root.spreadOverPositions();
 		return root;
@@ -45,7 +44,7 @@ export class FieldTypeTree {
 			(parent, step) => (POSITION.test(step) ? parent?.element(+step) : parent?.children.get(step)),
 			this.children.get(first),
 		);
-		if (this.found.size < MOST_REMEMBERED_NAMES) this.found.set(name, tree ?? null);
+		this.found.set(name, tree ?? null);
 		return tree;
 	}
 

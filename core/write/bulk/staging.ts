@@ -1,14 +1,13 @@
-import { createHash } from 'node:crypto';
-
 import { type Db, type Document, ObjectId, type WriteConcern } from 'mongodb';
 
-import { OWN_COLLECTION_PREFIX } from '../../stores/store';
-import { StreamsError } from '../../support/errors';
 import {
 	readCollectionFacts,
 	readIndexes,
 	readSearchIndexNames,
 } from '../../mongo/collectionFacts';
+import { OWN_COLLECTION_PREFIX } from '../../stores/store';
+import { StreamsError } from '../../support/errors';
+import { sha256 } from '../../support/hash';
 
 const STAGING_PREFIX = `${OWN_COLLECTION_PREFIX}staging_`;
 const ABANDONED_AFTER_MS = 24 * 60 * 60 * 1000;
@@ -30,7 +29,7 @@ export class Staging {
 		private readonly target: string,
 		private readonly options: StagingOptions,
 	) {
-		const targetHash = createHash('sha256').update(target).digest('hex').slice(0, 12);
+		const targetHash = sha256(target).slice(0, 12);
 		this.siblingPrefix = `${STAGING_PREFIX}${targetHash}_`;
 		this.name = this.siblingPrefix + new ObjectId().toHexString();
 	}

@@ -1,9 +1,10 @@
 import type { ClientSession, Collection, Db, Filter } from 'mongodb';
 
 import { OWN_COLLECTION_PREFIX } from '../../stores/store';
-import { checkRecord, COMMIT_FORMAT, type CommitRecord, unreadable } from './commitRecord';
-import { EXECUTION_RECORD_MS, type InputIdentity, inputKey, shortHash } from './inputIdentity';
+import { shortHash } from '../../support/hash';
 import type { CommitLog, CommitLogView } from './commitLog';
+import { checkRecord, COMMIT_FORMAT, type CommitRecord, unreadable } from './commitRecord';
+import { EXECUTION_RECORD_MS, type InputIdentity, inputKey } from './inputIdentity';
 import { byPosition } from './ranges';
 
 export const COMMITS_COLLECTION = `${OWN_COLLECTION_PREFIX}commits`;

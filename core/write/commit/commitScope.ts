@@ -1,20 +1,21 @@
 import type { ClientSession, Db } from 'mongodb';
 
-import { DirectoryStore } from '../../stores/directoryStore';
-import { explainError } from '../../mongo/explainError';
-import { StreamsError } from '../../support/errors';
-import { inSlices } from '../../support/steps';
 import { collectionFacts, type Namespace, namespaceText } from '../../mongo/collectionFacts';
+import { explainError } from '../../mongo/explainError';
+import { DirectoryStore } from '../../stores/directoryStore';
+import { StreamsError } from '../../support/errors';
+import { shortHash } from '../../support/hash';
+import { inSlices } from '../../support/steps';
 import { writeConcernFor } from '../bulk/command';
-import type { WriteContext } from '../model/request';
-import { CollectionCommitLog } from './collectionCommitLog';
 import type { CommitHost } from '../model/commitHost';
 import type { CommitSettings } from '../model/commitOptions';
+import type { WriteContext } from '../model/request';
+import { CollectionCommitLog } from './collectionCommitLog';
+import type { CommitLog, CommitLogView } from './commitLog';
 import { type CommitRecord, marksOf } from './commitRecord';
 import { takeFingerprints } from './fingerprints';
-import { type InputIdentity, shortHash } from './inputIdentity';
-import type { CommitLog, CommitLogView } from './commitLog';
-import { type WriteInput, digestFor } from './itemMarks';
+import type { InputIdentity } from './inputIdentity';
+import { digestFor, type WriteInput } from './itemMarks';
 import { recordsDatabase } from './recordsDatabase';
 import { TextCommitLog } from './textCommitLog';
 

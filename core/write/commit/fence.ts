@@ -1,10 +1,10 @@
 import type { ClientSession, Collection, Db, Filter, UpdateOneModel } from 'mongodb';
 
+import type { TriggerBatch } from '../../origin';
 import { OWN_COLLECTION_PREFIX } from '../../stores/store';
 import { StreamsError } from '../../support/errors';
-import type { TriggerBatch } from '../../origin';
+import { shortHash } from '../../support/hash';
 import type { KeyRange } from './commitRecord';
-import { shortHash } from './inputIdentity';
 import { overlaps } from './ranges';
 
 export const DELIVERIES_COLLECTION = `${OWN_COLLECTION_PREFIX}deliveries`;

@@ -1,5 +1,4 @@
-import { hash } from 'node:crypto';
-
+import { sha256 } from '../../support/hash';
 import type { Steps } from '../../support/steps';
 import { jsonText } from '../../values/bson/jsonText';
 import { readItem } from '../model/documentParameter';
@@ -29,7 +28,7 @@ export function* takeFingerprints(
 	for (let index = 0; index < count; index++) {
 		try {
 			const text = yield* jsonText(yield* readItem(itemAt(index)), textOf);
-			prints[index] = parseInt(hash('sha256', text).slice(0, HEX_DIGITS), 16);
+			prints[index] = parseInt(sha256(text).slice(0, HEX_DIGITS), 16);
 		} catch {
 			// The writer meets the same fault and fails the item with its reason.
 			prints[index] = UNREADABLE;
@@ -44,7 +43,7 @@ const bytesOf = (prints: Float64Array): Buffer =>
 
 export function digestOf(prints: Float64Array, includes: (index: number) => boolean): string {
 	const included = prints.filter((_print, index) => includes(index));
-	return hash('sha256', bytesOf(included), 'base64url');
+	return sha256(bytesOf(included), 'base64url');
 }
 
 export const encodeFingerprints = (prints: Float64Array): string =>

@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
 
 import { namespaceText } from '../../mongo/collectionFacts';
-import type { WriteContext } from '../model/request';
+import { shortHash } from '../../support/hash';
 import type { CommitHost, RunNote } from '../model/commitHost';
-import { type InputIdentity, shortHash } from './inputIdentity';
+import type { WriteContext } from '../model/request';
+import type { InputIdentity } from './inputIdentity';
 
 /**
  * Counts a writer's runs at one input. The host's own run index will not do: a loop over files

@@ -1,6 +1,5 @@
-import { hash } from 'node:crypto';
-
 import type { TriggerBatch } from '../../origin';
+import { shortHash } from '../../support/hash';
 
 /** What a writer's input is known by. `run` counts the writer's turns at it, as in a loop. */
 export type InputIdentity =
@@ -10,9 +9,6 @@ export type InputIdentity =
 
 /** How long the record of an input that is known only by its execution is kept. */
 export const EXECUTION_RECORD_MS = 7 * 86_400_000;
-
-export const shortHash = (...parts: unknown[]): string =>
-	hash('sha256', JSON.stringify(parts), 'base64url').slice(0, 22);
 
 export function inputKey(input: InputIdentity): string {
 	if (input.kind !== 'trigger') return shortHash(input.kind, input.id, input.run);

@@ -1,10 +1,12 @@
 import type { W } from 'mongodb';
 
+import { parseCollectionList } from '../../mongo/collectionList';
 import type { ConnectionTarget } from '../../mongo/connectionTarget';
 import { checkCollectionName, checkDatabaseName } from '../../mongo/namespace';
-import { StreamsError } from '../../support/errors';
 import { type OptionValues, resolveOptions } from '../../options/resolveOptions';
-import { parseCollectionList } from '../../mongo/collectionList';
+import { BoundedCache } from '../../support/boundedCache';
+import { splitCommaList } from '../../support/commaList';
+import { StreamsError } from '../../support/errors';
 import { OPERATIONS_OF, RUN_WIDE_OPTIONS, writeOptions } from './writeOptions';
 
 type Given = Readonly<Record<string, unknown>>;
@@ -28,7 +30,7 @@ function refuse(message: string, remedy: string): never {
 }
 
 function parseIdPaths(list: string): string[] {
-	const paths = list.split(/(?<!\\),/).map((path) => path.replaceAll('\\,', ',').trim());
+	const paths = splitCommaList(list);
 	const bad = paths.find((path) => path.split('.').some((name) => /^(\$|$)|\0/.test(name)));
 	if (bad !== undefined) {
 		refuse(
@@ -129,20 +131,13 @@ export function resolveWriteSettings(given: Given, connection: ConnectionTarget)
 	};
 }
 
-const MAX_REMEMBERED = 1000;
-
 /** For parameters that are evaluated item by item: equal ones give the same settings object. */
 export function createSettingsResolver(
 	connection: ConnectionTarget,
 ): (given: Given) => WriteSettings {
-	const known = new Map<string, WriteSettings>();
-	return (given) => {
-		const text = JSON.stringify(given);
-		const settings = known.get(text) ?? resolveWriteSettings(given, connection);
-		if (known.size >= MAX_REMEMBERED) known.clear();
-		known.set(text, settings);
-		return settings;
-	};
+	const known = new BoundedCache<string, WriteSettings>(1000);
+	return (given) =>
+		known.getOrCompute(JSON.stringify(given), () => resolveWriteSettings(given, connection));
 }
 
 export function checkRunWideSettings(settings: WriteSettings, first: WriteSettings): void {

@@ -1,5 +1,6 @@
 import type { Document } from 'bson';
 
+import { splitCommaList } from '../../support/commaList';
 import { fieldOf, fieldsOf, isDocument } from '../../values/bson/documents';
 import { LITERAL_DOCUMENT } from '../../values/bson/wrapperNames';
 
@@ -30,10 +31,4 @@ export function valueUnderHeading(row: Document, name: string): unknown {
 /** A path's name in a group. With a dot or a leading `$` it could be neither set nor queried. */
 export const storedName = (path: string): string => path.replace(/\.|^\$/g, '_');
 
-/** Splits at commas. `\,` is a comma within a name. */
-export function splitFieldList(text: string): string[] {
-	return text
-		.split(/(?<!\\),/)
-		.map((name) => name.replaceAll('\\,', ',').trim())
-		.filter((name) => name !== '');
-}
+export const splitFieldList = (text: string): string[] => splitCommaList(text).filter(Boolean);

@@ -1,15 +1,14 @@
-import { hash } from 'node:crypto';
-
 import { ObjectId } from 'mongodb';
 
+import type { Namespace } from '../../mongo/collectionFacts';
 import { explainError } from '../../mongo/explainError';
 import { checkCollectionName } from '../../mongo/namespace';
 import { StreamsError } from '../../support/errors';
-import type { Namespace } from '../../mongo/collectionFacts';
-import type { FaultOutcome } from '../model/outcome';
+import { sha256 } from '../../support/hash';
 import { Pacer } from '../../support/pacer';
 import { inSlices } from '../../support/steps';
 import { renderedNumberTest } from '../../values/ejson/renderedNumbers';
+import type { FaultOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
 import { checkRunWideSettings, type WriteSettings } from '../model/writeSettings';
 import { derivedCollectionName, type RollupPlan } from './plan';
@@ -42,7 +41,7 @@ export interface GroupedInput {
  */
 function generatedId({ id }: Row, bucket: number): ObjectId {
 	const seconds = (Math.floor(bucket / 1000) >>> 0).toString(16).padStart(8, '0');
-	return ObjectId.createFromHexString(seconds + hash('sha256', `${bucket} ${id}`).slice(0, 16));
+	return ObjectId.createFromHexString(seconds + sha256(`${bucket} ${id}`).slice(0, 16));
 }
 
 function checkSameRollup(settings: WriteSettings, first: WriteSettings): void {

@@ -2,9 +2,6 @@ import { isDeepStrictEqual } from 'node:util';
 
 import type { IndexDescription, MongoClient } from 'mongodb';
 
-import { ServerCode, serverCodeOf } from '../../mongo/serverCodes';
-import { StreamsError } from '../../support/errors';
-import { documentOf } from '../../values/bson/documents';
 import {
 	collectionFacts,
 	forgetCollectionFacts,
@@ -12,12 +9,15 @@ import {
 	namespaceText,
 	readIndexes,
 } from '../../mongo/collectionFacts';
+import { ServerCode, serverCodeOf } from '../../mongo/serverCodes';
+import { BoundedCache } from '../../support/boundedCache';
+import { StreamsError } from '../../support/errors';
+import { documentOf } from '../../values/bson/documents';
 import type { RollupPlan } from './plan';
 
 const INDEX_CLASH_CODES = [85, 86];
-const MAX_REMEMBERED = 1000;
 
-const ensured = new WeakMap<MongoClient, Set<string>>();
+const ensured = new WeakMap<MongoClient, BoundedCache<string, true>>();
 
 function wantedIndexes({ timeUnit, textFields, language }: RollupPlan): IndexDescription[] {
 	const wanted: IndexDescription[] = [];
@@ -89,13 +89,12 @@ export async function ensureIndexes(
 		);
 	}
 	const wanted = wantedIndexes(plan);
-	const known = ensured.get(client) ?? new Set<string>();
+	const known = ensured.get(client) ?? new BoundedCache<string, true>(1000);
 	ensured.set(client, known);
 	const keyFor = (id?: string): string => JSON.stringify([target, id, wanted]);
 	if (wanted.length === 0 || known.has(keyFor(uuid))) return;
 
 	for (const index of wanted) await createIndex(client, target, index);
 	if (uuid === undefined) forgetCollectionFacts(client);
-	if (known.size >= MAX_REMEMBERED) known.clear();
-	known.add(keyFor((await collectionFacts(client, target, true)).uuid));
+	known.set(keyFor((await collectionFacts(client, target, true)).uuid), true);
 }

@@ -1,5 +1,5 @@
-import { shortHash } from '../commit/inputIdentity';
 import { StreamsError } from '../../support/errors';
+import { shortHash } from '../../support/hash';
 import { splitFieldList, storedName } from './fieldPath';
 import { type Operator, type OperatorName, OPERATORS } from './operators';
 import type { MetricRow, RollupOptions } from './rollupOptions';

@@ -1,8 +1,8 @@
-import { hash } from 'node:crypto';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 
 import { Long } from 'bson';
 
+import { sha256 } from '../../../support/hash';
 import { equalityKey, keysOfEqualNumbers, type ValueKey } from '../valueKey';
 import { EXACT_DISTINCT_LIMIT, isText, listOf, type Metric, orNull, restore } from './metric';
 
@@ -11,7 +11,7 @@ const REGISTERS = 2 ** 16;
 const RANK_BITS = 32;
 const HASH_HEX_DIGITS = 16;
 
-const digestOf = (key: ValueKey): string => hash('sha256', key).slice(0, HASH_HEX_DIGITS);
+const digestOf = (key: ValueKey): string => sha256(key).slice(0, HASH_HEX_DIGITS);
 
 /** Keeps a 64-bit hash of each value, and past the limit a HyperLogLog sketch of those hashes. */
 export class DistinctCount implements Metric<ValueKey> {
