@@ -1,16 +1,16 @@
 import { explainError } from '../core/mongo/explainError';
-import { messageOf, StreamsError } from '../core/support/errors';
-import { claim } from './runtime/acknowledgements';
-import { ackOptions } from './runtime/messageOptions';
-import { readParts, readAckToken } from './runtime/ackToken';
 import { resolveOptions } from '../core/options/resolveOptions';
+import { messageOf, StreamsError } from '../core/support/errors';
 import type { Config, Message, Node } from './api';
 import { toNodeError } from './nodeError';
+import { promiseAnswer } from './runtime/acknowledgements';
+import { readAckToken, readParts } from './runtime/ackToken';
+import { ackOptions } from './runtime/messageOptions';
 
 function answer(message: Message, config: Config): void {
 	const { verdict } = resolveOptions(ackOptions, config);
-	const receipt = readAckToken(message.changeStream);
-	if (!receipt) {
+	const ackToken = readAckToken(message.changeStream);
+	if (!ackToken) {
 		throw new StreamsError(
 			'INVALID_VALUE',
 			'The message has no msg.changeStream, so there is nothing to acknowledge',
@@ -18,8 +18,8 @@ function answer(message: Message, config: Config): void {
 		);
 	}
 	const reason = messageOf(message.error ?? 'An ack node reported a failure');
-	claim(
-		receipt,
+	promiseAnswer(
+		ackToken,
 		readParts(message.parts),
 	)?.(verdict === 'failed' ? { status: verdict, reason } : { status: verdict });
 }

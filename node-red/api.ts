@@ -16,7 +16,7 @@ export interface Context {
 	set(key: string, value: unknown, store: string, callback: (error?: unknown) => void): void;
 }
 
-type InputHandler = (
+type InputListener = (
 	message: Message,
 	send: (message: Message) => void,
 	done: (error?: Error) => void,
@@ -26,7 +26,7 @@ export interface Node {
 	/** In a subflow, different for each instance. */
 	id: string;
 	credentials?: Config;
-	on(event: 'input', handler: InputHandler): void;
+	on(event: 'input', handler: InputListener): void;
 	on(event: 'close', handler: (done: () => void) => void): void;
 	send(message: Message): void;
 	status(status: Status): void;

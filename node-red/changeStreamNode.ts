@@ -1,6 +1,4 @@
 import { explainError, logText } from '../core/mongo/explainError';
-import { sendOptions } from './runtime/messageOptions';
-import { MessageSender } from './runtime/messageSender';
 import { resolveOptions } from '../core/options/resolveOptions';
 import type { StreamHost } from '../core/stream/model/host';
 import { resolveStreamSettings } from '../core/stream/settings/streamSettings';
@@ -11,9 +9,10 @@ import { readConnection } from './connectionNode';
 import { changeStreamForm } from './forms/changeStreamForm';
 import { givenValues } from './forms/form';
 import { toNodeError } from './nodeError';
-import { BAD_SETTINGS, CONNECTING, StatusLine } from './statusLine';
+import { sendOptions } from './runtime/messageOptions';
+import { MessageSender } from './runtime/messageSender';
+import { BAD_SETTINGS, CONNECTING, StatusLine, StreamStatusLine } from './statusLine';
 import { allowedDirectory, contextStore, userDirectoryStore } from './stores';
-import { StreamStatusLine } from './streamStatus';
 
 const FLOWS_START_MS = 10_000;
 
@@ -45,7 +44,7 @@ function start(node: Node, config: Config, red: Red, line: StatusLine): () => Pr
 	const sender = new MessageSender(
 		{
 			send: (payload, changeStream) => node.send({ payload, changeStream }),
-			onSilence: (count) =>
+			onTimeout: (count) =>
 				node.warn(
 					`${count} of a batch's messages did not get acknowledged. Each must reach ${acknowledgeBy === 'ackNode' ? 'an' : 'a write or'} ack node with its msg.changeStream, also those that the flow filters out.`,
 				),

@@ -1,3 +1,6 @@
+// First, because core builds some of its messages while it loads.
+import './ourWords';
+
 import { setUpAck } from './ackNode';
 import type { Config, Node, Red } from './api';
 import { setUpChangeStream } from './changeStreamNode';

@@ -1,26 +1,26 @@
 import { acquireClient } from '../core/mongo/clientPool';
 import { explainError, logText } from '../core/mongo/explainError';
-import type { StreamsError } from '../core/support/errors';
-import { gatherOptions } from './runtime/messageOptions';
-import type { MessageResult } from './runtime/messageResult';
-import { type Message as Input, MessageWriter, refuseMessage } from './runtime/messageWriter';
-import { readParts, readAckToken } from './runtime/ackToken';
 import { resolveOptions } from '../core/options/resolveOptions';
+import type { StreamsError } from '../core/support/errors';
 import type { Config, Message, Node, Red } from './api';
 import { readConnection } from './connectionNode';
 import { givenValues } from './forms/form';
 import { writeForm } from './forms/writeForm';
 import { toNodeError } from './nodeError';
+import { readAckToken, readParts } from './runtime/ackToken';
+import { queueOptions } from './runtime/messageOptions';
+import type { MessageResult } from './runtime/messageResult';
+import { type Message as Input, MessageWriter, refuseMessage } from './runtime/messageWriter';
 import { BAD_SETTINGS, CONNECTED, CONNECTING, DISCONNECTED, StatusLine } from './statusLine';
 import { allowedDirectory, userDirectoryStore } from './stores';
 import { settingsReader } from './writeSettings';
 
-/** With the writer's last two seconds, this stays within the 15 that Node-RED allows. */
+/** The flush at a close and two seconds for confirmations stay within Node-RED's 15. */
 const FLUSH_MS = 10_000;
 const MAX_WARNINGS = 100;
 const CONNECTION_FAULTS = ['UNREACHABLE', 'LOGIN_REFUSED', 'TLS_REFUSED', 'INVALID_CONNECTION'];
 
-interface Intake {
+interface InputHandler {
 	accept(message: Message, input: Omit<Input, 'readSettings'>): void;
 	close(): Promise<void>;
 }
@@ -41,12 +41,12 @@ function showFault(line: StatusLine, { code }: StreamsError): void {
 	line.show(CONNECTION_FAULTS.includes(code) ? DISCONNECTED : { fill: 'red', shape: 'dot', text });
 }
 
-function openIntake(node: Node, config: Config, red: Red, line: StatusLine): Intake {
+function writingHandler(node: Node, config: Config, red: Red, line: StatusLine): InputHandler {
 	const given = givenValues(writeForm, config);
 	const connection = readConnection(red, config);
 	const { sample, databaseVaries, read } = settingsReader(red, config, given, connection);
 	const writer = new MessageWriter({
-		...resolveOptions(gatherOptions, given),
+		...resolveOptions(queueOptions, given),
 		connection,
 		maxBatchSize: sample.maxBatchSize,
 		host: {
@@ -58,7 +58,7 @@ function openIntake(node: Node, config: Config, red: Red, line: StatusLine): Int
 		warn: warnOnce(node),
 	});
 
-	// Only so that the status tells before the first message does. Each write connects by itself.
+	// This connection only sets the status before the first message. Each write connects by itself.
 	const closing = new AbortController();
 	line.show(CONNECTING);
 	acquireClient(connection, sample.mongoClientFactory, closing.signal).then(
@@ -79,25 +79,25 @@ function openIntake(node: Node, config: Config, red: Red, line: StatusLine): Int
 }
 
 /** A node that cannot work still answers each message, so that none vanishes in it. */
-function refusingIntake(error: StreamsError): Intake {
+function refusingHandler(error: StreamsError): InputHandler {
 	return { accept: (_message, input) => refuseMessage(input, error), close: async () => undefined };
 }
 
 export function setUpWrite(node: Node, config: Config, red: Red): void {
 	const line = new StatusLine(node);
-	let intake: Intake;
+	let handler: InputHandler;
 	try {
-		intake = openIntake(node, config, red, line);
+		handler = writingHandler(node, config, red, line);
 	} catch (error) {
 		line.show(BAD_SETTINGS);
 		line.close();
 		node.error(logText(explainError(error)));
-		intake = refusingIntake(explainError(error));
+		handler = refusingHandler(explainError(error));
 	}
 
 	let faultsAtClose: StreamsError[] | undefined;
 	node.on('input', (message, send, done) => {
-		const receipt = readAckToken(message.changeStream);
+		const ackToken = readAckToken(message.changeStream);
 		const finish = (result: MessageResult): void => {
 			if ('error' in result) {
 				faultsAtClose?.push(result.error);
@@ -106,12 +106,12 @@ export function setUpWrite(node: Node, config: Config, red: Red): void {
 			}
 			line.show(CONNECTED);
 			message.payload = result.payload;
-			if (receipt) message.changeStream = { ...receipt, wasWritten: true };
+			if (ackToken) message.changeStream = { ...ackToken, wasWritten: true };
 			send(message);
 			done();
 		};
 		const { payload, parts } = message;
-		intake.accept(message, { payload, receipt, parts: readParts(parts), finish });
+		handler.accept(message, { payload, ackToken, parts: readParts(parts), finish });
 	});
 	node.on('close', (done) => {
 		const faults: StreamsError[] = (faultsAtClose = []);
@@ -125,6 +125,6 @@ export function setUpWrite(node: Node, config: Config, red: Red): void {
 			}
 			done();
 		};
-		void intake.close().then(end, end);
+		void handler.close().then(end, end);
 	});
 }

@@ -6,7 +6,7 @@ import { MongoClient, type MongoClientOptions } from 'mongodb';
 import { messageOf, StreamsError } from '../support/errors';
 import { FACTORIES_VARIABLE } from './connectionOptions';
 
-/** It is handed our `MongoClient`, since values of another driver version do not mix with ours. */
+/** A factory is handed our `MongoClient`, since values of another driver version do not mix with ours. */
 export type ClientFactory = (
 	uri: string,
 	options: MongoClientOptions,

@@ -3,11 +3,14 @@ import { MongoClient } from 'mongodb';
 import { shortHash } from '../support/hash';
 import { untilAborted } from '../support/waiting';
 import { findClientFactory } from './clientFactory';
-import type { ConnectionTarget } from './connectionTarget';
+import {
+	type ConnectionSettings,
+	type ConnectionTarget,
+	resolveConnection,
+} from './connectionTarget';
 import { explainError } from './explainError';
 import { readServerFacts, type ServerFacts } from './serverFacts';
-import { watchForSilence } from './silenceWatch';
-import { wakingConnection } from './wakingConnection';
+import { timeLimitedConnection, watchForSilence } from './silenceWatch';
 
 export interface ClientLease {
 	client: MongoClient;
@@ -20,7 +23,7 @@ export interface ClientLease {
 
 export const IDLE_CLOSE_MS = 30_000;
 
-const pool = new Map<string, PooledClient>();
+export const pool = new Map<string, PooledClient>();
 
 class PooledClient {
 	private users = 0;
@@ -45,7 +48,7 @@ class PooledClient {
 		const factory = findClientFactory(factoryName);
 		const client = await factory(
 			target.uri,
-			{ ...target.clientOptions, ...wakingConnection },
+			{ ...target.clientOptions, ...timeLimitedConnection },
 			MongoClient,
 		);
 		this.client = client;
@@ -125,6 +128,18 @@ async function lease(
 	}
 }
 
-export async function closeAllClients(): Promise<void> {
-	await Promise.all([...pool.values()].map((pooled) => pooled.close()));
+const recent = new Map<string, ConnectionTarget>();
+
+/**
+ * As `resolveConnection`, whose parsing is a good part of a small write. A target holds secrets, so
+ * it is kept no longer than an idle client is.
+ */
+export function recentTarget(settings: ConnectionSettings): ConnectionTarget {
+	const key = JSON.stringify(settings);
+	let target = recent.get(key);
+	if (!target) {
+		recent.set(key, (target = resolveConnection(settings)));
+		setTimeout(() => recent.delete(key), IDLE_CLOSE_MS).unref();
+	}
+	return target;
 }

@@ -43,7 +43,7 @@ const remembered = new WeakMap<MongoClient, Map<string, { until: number; value: 
 export const namespaceText = ({ database, collection }: Namespace): string =>
 	`${database}.${collection}`;
 
-/** So that a small execution costs one round trip. Only a harmless answer is worth keeping. */
+/** Caches answers that do no harm when stale, so that a small execution costs one round trip. */
 async function remember<Value>(
 	client: MongoClient,
 	question: string,
@@ -156,12 +156,8 @@ export function unindexedSize(
 		const size = await db.collection(target.collection).estimatedDocumentCount();
 		return size >= LARGE_COLLECTION ? size : 0;
 	};
-	// It feeds a hint only, so a user who may not list indexes still writes.
+	// The size feeds a hint only, so a user who may not list indexes still writes.
 	const askSafely = (): Promise<number> => ask().catch(() => 0);
-	return remember(
-		client,
-		`${namespaceText(target)}\0${paths.join()}`,
-		askSafely,
-		(size) => size === 0,
-	);
+	const question = `${namespaceText(target)}\0${paths.join()}`;
+	return remember(client, question, askSafely, (size) => size === 0);
 }

@@ -1,6 +1,8 @@
 import type { Condition } from '../options/conditions';
 import { booleanOption, choiceOption, integerOption, textOption } from '../options/optionSpec';
-import { AUTH_MECHANISMS, DEFAULT_PORT } from './connectionTarget';
+
+export const DEFAULT_PORT = 27017;
+const AUTH_MECHANISMS = ['SCRAM-SHA-256', 'SCRAM-SHA-1', 'MONGODB-X509', 'PLAIN'];
 
 /** The form in which a host asks for `ConnectionSettings`, in the order to show it. */
 export const connectionFields = {

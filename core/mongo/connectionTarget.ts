@@ -1,28 +1,13 @@
 import type { MongoClientOptions } from 'mongodb';
 
 import { StreamsError } from '../support/errors';
-import type { UriProperties } from '../options/resolveOptions';
+import type { OptionValues, UriProperties } from '../options/resolveOptions';
+import { type connectionFields, DEFAULT_PORT } from './connectionFields';
 import { parseConnectionString } from './connectionString';
 import { normalizePem } from './pem';
 
 /** The fields of the credential, as a host stores them. */
-export interface ConnectionSettings {
-	configurationType?: 'connectionString' | 'values';
-	connectionString?: string;
-	host?: string;
-	port?: number | string;
-	srv?: boolean;
-	database?: string;
-	user?: string;
-	password?: string;
-	authSource?: string;
-	authMechanism?: string;
-	tls?: boolean;
-	ca?: string;
-	cert?: string;
-	key?: string;
-	passphrase?: string;
-}
+export type ConnectionSettings = Partial<OptionValues<typeof connectionFields>>;
 
 export interface ConnectionTarget {
 	uri: string;
@@ -34,9 +19,6 @@ export interface ConnectionTarget {
 	/** To strike from any text that a server or library produced. */
 	secrets: readonly string[];
 }
-
-export const DEFAULT_PORT = 27017;
-export const AUTH_MECHANISMS = ['SCRAM-SHA-256', 'SCRAM-SHA-1', 'MONGODB-X509', 'PLAIN'] as const;
 
 /** Long enough to outlast an election, short enough for someone waiting in the editor. */
 const CLIENT_DEFAULTS = {

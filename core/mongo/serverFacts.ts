@@ -8,7 +8,7 @@ export interface ServerFacts {
 	version: number[];
 	/** The deployment's names, which another one may have too: see `compareDeployments`. */
 	deploymentId: string;
-	/** Those that run now. */
+	/** The server processes that run now. */
 	processes(): ServerProcess[];
 	setName: string;
 	hosts: string[];

@@ -1,6 +1,8 @@
-import { type MongoClient, MongoNetworkError } from 'mongodb';
+import type { Socket } from 'node:net';
 
-import { connectionsInUse, type DriverConnection } from './driverInternals';
+import { type MongoClient, type MongoClientOptions, MongoNetworkError } from 'mongodb';
+
+import { connectionsInUse, DriverConnection } from './driverInternals';
 import { askServerActivity } from './serverActivity';
 
 export const SILENCE_LIMITS = {
@@ -28,8 +30,8 @@ function trafficOf({ socket }: DriverConnection): string {
 	return [socket.bytesRead, socket.bytesWritten, handle?.writeQueueSize].join();
 }
 
-/** The driver takes this as any lost connection: it drops the idle ones too, and retries what is safe. */
-export function closeAsSilent({ socket }: DriverConnection): void {
+/** The driver treats the closed socket as any lost connection: it drops the idle ones too, and retries what is safe. */
+function closeAsSilent({ socket }: DriverConnection): void {
 	socket.destroy(new MongoNetworkError('it has stopped answering on an open connection'));
 }
 
@@ -70,3 +72,21 @@ export function watchForSilence(client: MongoClient): () => void {
 	}, SILENCE_LIMITS.sweepMs).unref();
 	return () => clearInterval(timer);
 }
+
+/** Ends two waits for which driver 7.10 has no end. The command then fails or retries as usual. */
+class TimeLimitedConnection extends DriverConnection {
+	constructor(socket: Socket, options: object) {
+		super(socket, options);
+		// The driver waits for 'drain' alone, even if the socket closes before a command is sent whole.
+		socket.once('close', () => socket.emit('drain'));
+		// A connection that is logging in is not in the pool yet, where the silence watch looks.
+		const login = setTimeout(() => {
+			if (!this.established && this.dataEvents && this.hello) closeAsSilent(this);
+		}, SILENCE_LIMITS.loginMs).unref();
+		socket.once('close', () => clearTimeout(login));
+	}
+}
+
+export const timeLimitedConnection = {
+	connectionType: TimeLimitedConnection,
+} as MongoClientOptions;

@@ -1,4 +1,5 @@
 import { StreamsError } from '../support/errors';
+import { inHostWords } from '../support/hostWords';
 import { Pacer } from '../support/pacer';
 import { endsStep, inSlices, type Steps } from '../support/steps';
 import { fieldNameAt } from '../values/bson/fieldNames';
@@ -174,6 +175,6 @@ export async function inferSchema(
 	throw new StreamsError(
 		'INVALID_OPTION',
 		'The sampled documents have too many different fields to infer a schema',
-		'Declare the fields that the workflow needs, or use no schema.',
+		inHostWords`Declare the fields that the workflow needs, or use no schema.`,
 	);
 }

@@ -6,7 +6,7 @@ import { ServerCode, serverCodeOf } from '../mongo/serverCodes';
 import { StreamsError } from '../support/errors';
 import { type CheckpointStore, OWN_COLLECTION_PREFIX } from './store';
 
-export const CHECKPOINT_COLLECTION = `${OWN_COLLECTION_PREFIX}checkpoints`;
+const CHECKPOINT_COLLECTION = `${OWN_COLLECTION_PREFIX}checkpoints`;
 
 interface CheckpointDocument {
 	_id: string;
@@ -16,7 +16,7 @@ interface CheckpointDocument {
 	saves?: number;
 }
 
-/** For what an election must not roll back. */
+/** The write concern for what an election must not roll back. */
 export const MAJORITY = { writeConcern: { w: 'majority' } } as const;
 
 /**
@@ -42,20 +42,20 @@ export class CollectionStore implements CheckpointStore {
 		// A missing date is less than any date.
 		const isFree = { $or: [{ $lt: ['$leaseUntil', '$$NOW'] }, { $eq: ['$owner', this.owner] }] };
 		const ifFree = (value: unknown, field: string): object => ({ $cond: [isFree, value, field] });
-		const claim = {
+		const takeLease = {
 			owner: ifFree(this.owner, '$owner'),
 			leaseUntil: ifFree(this.leaseEnd, '$leaseUntil'),
 			saves: ifFree(this.saves, '$saves'),
 		};
 		const collection = await this.collection();
-		const stored = await collection.findOneAndUpdate({ _id: this.key }, [{ $set: claim }], {
+		const stored = await collection.findOneAndUpdate({ _id: this.key }, [{ $set: takeLease }], {
 			...MAJORITY,
 			upsert: true,
 			returnDocument: 'after',
 		});
 		if (stored?.owner !== this.owner) throw this.heldElsewhere();
-		if (!this.isClosed)
-			this.renewal ??= setInterval(() => void this.renew(), this.leaseMs / 3).unref();
+		const renew = (): void => void this.updateIfOurs({ leaseUntil: this.leaseEnd });
+		if (!this.isClosed) this.renewal ??= setInterval(renew, this.leaseMs / 3).unref();
 		return stored.text === undefined ? undefined : String(stored.text);
 	}
 
@@ -85,10 +85,6 @@ export class CollectionStore implements CheckpointStore {
 		if (!this.renewal) return;
 		clearInterval(this.renewal);
 		await this.updateIfOurs({ owner: null, leaseUntil: null });
-	}
-
-	private async renew(): Promise<void> {
-		await this.updateIfOurs({ leaseUntil: this.leaseEnd });
 	}
 
 	/** A failure only lets the lease run out, which the next save finds and reports. */

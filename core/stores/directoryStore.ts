@@ -14,7 +14,7 @@ const fileNameOf = (key: string): string =>
 const SEPARATOR = '\x1e';
 const MAX_APPENDED_LENGTH = 256 * 1024;
 
-/** It never creates the file. Linux flushes within the write, which saves a call. */
+/** An append never creates the file. Linux flushes within the write, which saves a call. */
 const APPEND =
 	process.platform === 'linux'
 		? { flag: constants.O_WRONLY | constants.O_APPEND | constants.O_DSYNC }

@@ -9,7 +9,7 @@ const STEP_BITS = 14;
 /** Whether a step ends between these two positions. */
 export const endsStep = (from: number, to: number): boolean => (from ^ to) >>> STEP_BITS !== 0;
 
-/** For input that is known to be small. */
+/** Runs all steps without a pause, for input that is known to be small. */
 export function atOnce<Result>(steps: Steps<Result>): Result {
 	for (;;) {
 		const step = steps.next();

@@ -15,11 +15,3 @@ export function element(
 	const opening = `<${tag}${listed.join('')}>`;
 	return content === undefined ? opening : `${opening}${[content].flat().join('')}</${tag}>`;
 }
-
-/** Core's descriptions use n8n's words for a flow and its source. */
-export const inOurWords = (description: string): string =>
-	description
-		.replace(/\bworkflow\b/g, 'flow')
-		.replace(/\btrigger(s?)\b/g, 'stream$1')
-		.replace(/\bTriggers\b/g, 'Streams')
-		.replace(/\bMongoDB Write\b/g, 'mongodb write');

@@ -1,6 +1,7 @@
 import type { Field, Form } from '../forms/form';
+import { inOurWords } from '../ourWords';
 import { defaultLabel } from './controls';
-import { element, escapeHtml, inOurWords } from './html';
+import { element, escapeHtml } from './html';
 
 const sentence = (text: string): string => `${escapeHtml(inOurWords(text).replace(/\.$/, ''))}.`;
 

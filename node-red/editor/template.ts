@@ -1,6 +1,7 @@
 import { type Field, type Form, isTickBox, type Section, sourceProperty } from '../forms/form';
+import { inOurWords } from '../ourWords';
 import { choicesOf, defaultLabel, idPrefix } from './controls';
-import { element, escapeHtml, inOurWords } from './html';
+import { element, escapeHtml } from './html';
 
 function select(field: Field, id: string): string {
 	const preset = defaultLabel(field);

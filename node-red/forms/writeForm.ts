@@ -1,15 +1,15 @@
-import { commitOptions } from '../../core/write/model/commitOptions';
-import { gatherOptions } from '../runtime/messageOptions';
-import { metricRow, rollupOptions } from '../../core/write/rollup/rollupOptions';
 import { fieldTypeRow } from '../../core/values/valueOptions';
+import { commitOptions } from '../../core/write/model/commitOptions';
 import { OPERATIONS_OF, writeOptions } from '../../core/write/model/writeOptions';
+import { metricRow, rollupOptions } from '../../core/write/rollup/rollupOptions';
+import { queueOptions } from '../runtime/messageOptions';
 import { fieldPicker, type Form } from './form';
 import { namespaceFields } from './namespaceFields';
 
 const withRollup = { show: { operation: ['rollup'] } };
 
 const pick = fieldPicker(
-	{ ...namespaceFields, ...writeOptions, ...rollupOptions, ...commitOptions, ...gatherOptions },
+	{ ...namespaceFields, ...writeOptions, ...rollupOptions, ...commitOptions, ...queueOptions },
 	{
 		...Object.fromEntries(
 			Object.entries(OPERATIONS_OF).map(([name, operation]) => [name, { show: { operation } }]),

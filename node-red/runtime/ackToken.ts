@@ -24,9 +24,9 @@ export interface Part {
 }
 
 export function readAckToken(value: unknown): AckToken | undefined {
-	const isReceipt =
+	const isAckToken =
 		isPlainObject(value) && typeof value.delivery === 'string' && isPlainObject(value.origin);
-	return isReceipt ? (value as unknown as AckToken) : undefined;
+	return isAckToken ? (value as unknown as AckToken) : undefined;
 }
 
 const MAX_SPLITS = 32;

@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto';
 
 import type { BatchResult } from '../../core/stream/model/host';
-import type { Part, AckToken } from './ackToken';
+import type { AckToken, Part } from './ackToken';
 
 /** Which parts of a message have been handled. */
-class Coverage {
+class HandledParts {
 	isWhole = false;
 	private count?: number;
 	private wholeParts = 0;
-	private parts?: Map<number, Coverage>;
+	private parts?: Map<number, HandledParts>;
 
 	add([part, ...inner]: readonly Part[]): void {
 		if (this.isWhole) return;
@@ -16,23 +16,24 @@ class Coverage {
 			this.isWhole = true;
 			return;
 		}
-		const coverage = this.parts?.get(part.index) ?? new Coverage();
-		(this.parts ??= new Map()).set(part.index, coverage);
-		if (coverage.isWhole) return;
-		coverage.add(inner);
+		const handled = this.parts?.get(part.index) ?? new HandledParts();
+		(this.parts ??= new Map()).set(part.index, handled);
+		if (handled.isWhole) return;
+		handled.add(inner);
 		this.count ??= part.count;
-		if (coverage.isWhole) this.wholeParts++;
+		if (handled.isWhole) this.wholeParts++;
 		this.isWhole = this.wholeParts >= (this.count ?? Infinity);
 	}
 }
 
-interface Ticket {
+interface OpenMessage {
 	/** Nodes that have a copy or a part of the message, and have not answered yet. */
-	claims: number;
-	coverage: Coverage;
+	answersDue: number;
+	handled: HandledParts;
 	hasFault: boolean;
 }
 
+/** Gives the result that a node has promised for a message. */
 export type Answer = (result: BatchResult) => void;
 
 const outstanding = new Map<string, Delivery>();
@@ -42,13 +43,13 @@ export class Delivery {
 	readonly id = randomUUID();
 	readonly result: Promise<BatchResult>;
 	private resolve!: Answer;
-	private readonly open = new Map<number, Ticket>();
-	private verdict: BatchResult = { status: 'succeeded' };
+	private readonly open = new Map<number, OpenMessage>();
+	private batchResult: BatchResult = { status: 'succeeded' };
 
 	constructor(messageCount: number) {
 		this.result = new Promise((resolve) => (this.resolve = resolve));
 		for (let index = 0; index < messageCount; index++) {
-			this.open.set(index, { claims: 0, coverage: new Coverage(), hasFault: false });
+			this.open.set(index, { answersDue: 0, handled: new HandledParts(), hasFault: false });
 		}
 		outstanding.set(this.id, this);
 	}
@@ -63,22 +64,22 @@ export class Delivery {
 		this.resolve(result);
 	}
 
-	claim(index: number, parts: readonly Part[]): Answer | undefined {
-		const ticket = this.open.get(index);
-		if (!ticket) return undefined;
-		ticket.claims++;
+	promiseAnswer(index: number, parts: readonly Part[]): Answer | undefined {
+		const message = this.open.get(index);
+		if (!message) return undefined;
+		message.answersDue++;
 		return (result) => {
-			if (result.status === 'succeeded') ticket.coverage.add(parts);
+			if (result.status === 'succeeded') message.handled.add(parts);
 			else {
-				ticket.hasFault = true;
+				message.hasFault = true;
 				// An interruption outranks a failure, which a stream may be set to accept.
-				if (this.verdict.status === 'succeeded' || result.status === 'interrupted') {
-					this.verdict = result;
+				if (this.batchResult.status === 'succeeded' || result.status === 'interrupted') {
+					this.batchResult = result;
 				}
 			}
-			if (--ticket.claims > 0 || !(ticket.hasFault || ticket.coverage.isWhole)) return;
+			if (--message.answersDue > 0 || !(message.hasFault || message.handled.isWhole)) return;
 			this.open.delete(index);
-			if (this.open.size === 0) this.end(this.verdict);
+			if (this.open.size === 0) this.end(this.batchResult);
 		};
 	}
 }
@@ -87,6 +88,9 @@ export class Delivery {
  * Promises one answer for a message, which stays unacknowledged until then. Undefined when its
  * stream does not wait for it, or not any more.
  */
-export function claim({ delivery, index }: AckToken, parts: readonly Part[]): Answer | undefined {
-	return outstanding.get(delivery)?.claim(index, parts);
+export function promiseAnswer(
+	{ delivery, index }: AckToken,
+	parts: readonly Part[],
+): Answer | undefined {
+	return outstanding.get(delivery)?.promiseAnswer(index, parts);
 }

@@ -43,7 +43,7 @@ export const sendOptions = {
 	}),
 };
 
-export const gatherOptions = {
+export const queueOptions = {
 	lingerMs: integerOption({
 		label: 'Linger (ms)',
 		description: 'How long a message with one document waits for others to share its command',
@@ -76,4 +76,4 @@ export const ackOptions = {
 };
 
 export type SendOptions = OptionValues<typeof sendOptions>;
-export type GatherOptions = OptionValues<typeof gatherOptions>;
+export type QueueOptions = OptionValues<typeof queueOptions>;

@@ -1,5 +1,5 @@
-import type { StreamsError } from '../../core/support/errors';
 import type { BatchResult } from '../../core/stream/model/host';
+import type { StreamsError } from '../../core/support/errors';
 import {
 	countOutcomes,
 	type DoneOutcome,
@@ -57,7 +57,10 @@ export function messageResult(
 }
 
 /** Only a refused document says something about the events. An outage must make no dead letters. */
-export function verdictOf(result: MessageResult, outcomes: readonly ItemOutcome[]): BatchResult {
+export function batchResultOf(
+	result: MessageResult,
+	outcomes: readonly ItemOutcome[],
+): BatchResult {
 	if (!('error' in result)) return { status: 'succeeded' };
 	const isRefused = outcomes.some(({ status }) => status === 'failed');
 	return { status: isRefused ? 'failed' : 'interrupted', reason: result.error.fullMessage };

@@ -5,10 +5,10 @@ import type { Batch, BatchResult } from '../../core/stream/model/host';
 import { Delivery } from './acknowledgements';
 import type { AckToken } from './ackToken';
 
-export interface Outlet {
-	send(payload: unknown, receipt: AckToken): void;
+export interface MessageOutput {
+	send(payload: unknown, ackToken: AckToken): void;
 	/** The stream has given up on a delivery with this many messages unanswered. */
-	onSilence(unanswered: number): void;
+	onTimeout(unanswered: number): void;
 }
 
 /** Turns a stream's batches into messages, and their acknowledgements into a batch's result. */
@@ -16,7 +16,7 @@ export class MessageSender {
 	private readonly deliveries = new Set<Delivery>();
 
 	constructor(
-		private readonly outlet: Outlet,
+		private readonly output: MessageOutput,
 		private readonly mode: Pick<AckToken, 'messageMode' | 'acknowledgeBy'>,
 	) {}
 
@@ -24,7 +24,7 @@ export class MessageSender {
 		const payloads = this.mode.messageMode === 'batch' ? [items] : items;
 		const sendAll = (delivery: string): void =>
 			payloads.forEach((payload, index) =>
-				this.outlet.send(payload, { delivery, index, ...this.mode, origin }),
+				this.output.send(payload, { delivery, index, ...this.mode, origin }),
 			);
 		if (!this.mode.acknowledgeBy) {
 			sendAll(randomUUID());
@@ -34,7 +34,7 @@ export class MessageSender {
 
 		const delivery = new Delivery(payloads.length);
 		const giveUp = (): void => {
-			this.outlet.onSilence(delivery.unanswered);
+			this.output.onTimeout(delivery.unanswered);
 			delivery.end({ status: 'interrupted', reason: 'It was not acknowledged in time' });
 		};
 		this.deliveries.add(delivery);
@@ -48,7 +48,7 @@ export class MessageSender {
 		}
 	}
 
-	/** Without this, the stream's successor would wait for messages that no node holds any more. */
+	/** Ends the open deliveries, or the stream's successor would wait for messages that no node holds any more. */
 	close(): void {
 		for (const delivery of this.deliveries) {
 			delivery.end({ status: 'interrupted', reason: 'The stream was stopped' });

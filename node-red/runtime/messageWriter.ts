@@ -1,27 +1,27 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
-import type { CommitHost } from '../../core/write/model/commitHost';
-import { resolveCommitSettings } from '../../core/write/model/commitOptions';
 import type { ConnectionTarget } from '../../core/mongo/connectionTarget';
 import { explainError, logText } from '../../core/mongo/explainError';
+import type { BatchResult } from '../../core/stream/model/host';
 import { messageOf, StreamsError } from '../../core/support/errors';
 import { Pacer } from '../../core/support/pacer';
-import type { BatchResult } from '../../core/stream/model/host';
 import { untilAborted, withTimeout } from '../../core/support/waiting';
+import type { CommitHost } from '../../core/write/model/commitHost';
+import { resolveCommitSettings } from '../../core/write/model/commitOptions';
 import { allOutcomes, isFault, type ItemOutcome } from '../../core/write/model/outcome';
-import { runWrite } from '../../core/write/runWrite';
 import type { WriteSettings } from '../../core/write/model/writeSettings';
-import { type Answer, claim } from './acknowledgements';
-import { type Gatherable, RecordAccumulator } from './recordAccumulator';
-import type { GatherOptions } from './messageOptions';
-import { type MessageResult, messageResult, verdictOf } from './messageResult';
-import type { Part, AckToken } from './ackToken';
+import { runWrite } from '../../core/write/runWrite';
+import { type Answer, promiseAnswer } from './acknowledgements';
+import type { AckToken, Part } from './ackToken';
+import type { QueueOptions } from './messageOptions';
+import { batchResultOf, messageResult, type MessageResult } from './messageResult';
+import { type QueueEntry, RecordAccumulator } from './recordAccumulator';
 import { WholeBatches } from './wholeBatches';
 
 export interface Message {
 	/** One document, or an array of them. */
 	payload: unknown;
-	receipt?: AckToken;
+	ackToken?: AckToken;
 	parts: readonly Part[];
 	/** May throw, which fails the message. */
 	readSettings(): WriteSettings;
@@ -29,32 +29,32 @@ export interface Message {
 	finish(result: MessageResult): void;
 }
 
-export interface WriterSetup extends GatherOptions {
+export interface WriterSetup extends QueueOptions {
 	connection: ConnectionTarget;
 	host: Omit<CommitHost, 'notes'>;
 	maxBatchSize: number;
 	warn(text: string): void;
 }
 
-interface Entry extends Gatherable {
+interface Entry extends QueueEntry {
 	message: Message;
 	settings: WriteSettings;
 	answer?: Answer;
 }
 
 /** Enough for one command to be serialised while another is on the wire. */
-const COMMANDS_A_WRITE = 8;
-/** After a cancellation, for the commands in flight to be confirmed. */
-const LAST_WORD_MS = 2_000;
+const COMMANDS_PER_WRITE = 8;
+/** How long the commands in flight get to be confirmed after a cancellation. */
+const CONFIRMATION_MS = 2_000;
 
 const LATE_WRITER_WARNING =
 	"An earlier write node has already acknowledged these messages, so a failure or a crash here loses them. On the change stream, set 'Acknowledged By' to 'Ack Node Only', and end the flow with an ack node.";
-const NAMELESS_INPUT_WARNING =
+const NO_BATCH_ID_WARNING =
 	"These messages come from no change stream and have no 'Batch ID', so the checkpoint cannot tell a repeat from new input.";
 
 /** Writes messages in order of arrival. Each gets its own result, whoever shared its command. */
 export class MessageWriter {
-	private readonly gatherer: RecordAccumulator<Entry>;
+	private readonly accumulator: RecordAccumulator<Entry>;
 	private readonly wholeBatches = new WholeBatches();
 	private readonly cancelling = new AbortController();
 	private readonly abandoning = new AbortController();
@@ -62,10 +62,10 @@ export class MessageWriter {
 
 	constructor(private readonly setup: WriterSetup) {
 		const { maxBatchSize, lingerMs, maxQueued } = setup;
-		this.gatherer = new RecordAccumulator<Entry>(
+		this.accumulator = new RecordAccumulator<Entry>(
 			{
-				enough: maxBatchSize,
-				maxBatch: maxBatchSize * COMMANDS_A_WRITE,
+				sendAt: maxBatchSize,
+				maxBatch: maxBatchSize * COMMANDS_PER_WRITE,
 				lingerMs,
 				capacity: maxQueued,
 			},
@@ -74,9 +74,10 @@ export class MessageWriter {
 	}
 
 	accept(message: Message): void {
-		const { receipt, parts } = message;
-		const answer = receipt?.acknowledgeBy === 'writeNode' ? claim(receipt, parts) : undefined;
-		if (receipt?.acknowledgeBy === 'writeNode' && receipt.wasWritten && !answer) {
+		const { ackToken, parts } = message;
+		const answer =
+			ackToken?.acknowledgeBy === 'writeNode' ? promiseAnswer(ackToken, parts) : undefined;
+		if (ackToken?.acknowledgeBy === 'writeNode' && ackToken.wasWritten && !answer) {
 			this.setup.warn(LATE_WRITER_WARNING);
 		}
 		try {
@@ -88,15 +89,15 @@ export class MessageWriter {
 		}
 	}
 
-	/** Writes what is queued. What is left after `patienceMs` fails, within two more seconds. */
-	async close(patienceMs: number): Promise<void> {
+	/** Writes what is queued. What is left after `timeoutMs` fails, within two more seconds. */
+	async close(timeoutMs: number): Promise<void> {
 		// Messages that were sent just before are still on their way here.
 		await nextTurn();
-		await withTimeout(patienceMs, this.gatherer.flush());
+		await withTimeout(timeoutMs, this.accumulator.flush());
 		this.cancelling.abort();
-		await withTimeout(LAST_WORD_MS, this.gatherer.flush());
+		await withTimeout(CONFIRMATION_MS, this.accumulator.flush());
 		this.abandoning.abort();
-		await this.gatherer.flush();
+		await this.accumulator.flush();
 	}
 
 	/** A message's error goes to the flow, which may swallow it, and has no stack. */
@@ -114,12 +115,12 @@ export class MessageWriter {
 	}
 
 	private enqueue(message: Message, answer?: Answer): void {
-		const { payload, receipt, parts } = message;
+		const { payload, ackToken, parts } = message;
 		const settings = message.readSettings();
 		const { batchId, checkpointStore } = settings.given;
 		const goesByBatch = this.hasCheckpoint(settings) && !batchId;
-		if (goesByBatch && receipt) this.wholeBatches.admit(receipt, parts);
-		else if (goesByBatch && checkpointStore) this.setup.warn(NAMELESS_INPUT_WARNING);
+		if (goesByBatch && ackToken) this.wholeBatches.admit(ackToken, parts);
+		else if (goesByBatch && checkpointStore) this.setup.warn(NO_BATCH_ID_WARNING);
 
 		const isList = Array.isArray(payload);
 		if (isList && payload.length === 0 && settings.outputMode === 'complete') {
@@ -127,9 +128,9 @@ export class MessageWriter {
 		}
 		const goesAlone = isList || Boolean(batchId) || settings.outputMode === 'complete';
 		const size = isList ? Math.max(payload.length, 1) : 1;
-		const key = goesAlone ? undefined : (receipt?.delivery ?? '');
-		if (this.gatherer.add({ message, settings, answer, size, key })) return;
-		if (goesByBatch && receipt) this.wholeBatches.forget(receipt);
+		const key = goesAlone ? undefined : (ackToken?.delivery ?? '');
+		if (this.accumulator.add({ message, settings, answer, size, key })) return;
+		if (goesByBatch && ackToken) this.wholeBatches.forget(ackToken);
 		throw new StreamsError(
 			'QUEUE_FULL',
 			`The message was not written, because the queue of ${this.setup.maxQueued} documents is full`,
@@ -172,7 +173,7 @@ export class MessageWriter {
 			itemCount,
 			itemAt: (index) => (list ? list[index] : entries[index].message.payload),
 			settingsAt: (index) => (list ? settings : entries[index].settings),
-			origin: message.receipt?.origin,
+			origin: message.ackToken?.origin,
 			host: { ...host, notes: {}, neverRetries: true },
 			signal: this.cancelling.signal,
 		});
@@ -188,21 +189,21 @@ export class MessageWriter {
 	}
 
 	private finish({ message, settings, answer }: Entry, outcomes: ItemOutcome[]): void {
-		let verdict: BatchResult;
+		let batchResult: BatchResult;
 		try {
 			const result = messageResult(message.payload, outcomes, settings);
-			if ('error' in result && message.receipt) this.wholeBatches.forget(message.receipt);
+			if ('error' in result && message.ackToken) this.wholeBatches.forget(message.ackToken);
 			message.finish(result);
-			verdict = verdictOf(result, outcomes);
+			batchResult = batchResultOf(result, outcomes);
 		} catch (error) {
 			// A read-only payload, say. Thrown on, it would end the queue and the host's process.
 			const reason = `A message could not be passed on after its write: ${messageOf(error)}`;
 			const remedy = 'Check that its payload can be changed.';
 			this.logIfUnexpected(new StreamsError('UNEXPECTED', reason, remedy, { cause: error }));
-			verdict = { status: 'interrupted', reason };
+			batchResult = { status: 'interrupted', reason };
 		}
-		// A turn later, so that a writer wired right behind this one has made its own claim.
-		if (answer) setImmediate(answer, verdict);
+		// A turn later, so that a writer wired right behind this one has promised its own answer.
+		if (answer) setImmediate(answer, batchResult);
 	}
 }
 
@@ -210,9 +211,9 @@ export class MessageWriter {
 export function refuseMessage(
 	message: Omit<Message, 'readSettings'>,
 	error: StreamsError,
-	claimed?: Answer,
+	promised?: Answer,
 ): void {
-	const answer = claimed ?? (message.receipt && claim(message.receipt, message.parts));
+	const answer = promised ?? (message.ackToken && promiseAnswer(message.ackToken, message.parts));
 	message.finish({ error, results: [] });
 	answer?.({ status: 'interrupted', reason: error.fullMessage });
 }

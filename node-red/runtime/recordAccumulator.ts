@@ -1,13 +1,13 @@
-export interface Gatherable {
+export interface QueueEntry {
 	/** How many documents it holds. */
 	size: number;
 	/** Neighbours with the same key share a batch. Without a key it goes alone. */
 	key?: string;
 }
 
-export interface GatherLimits {
+export interface AccumulatorLimits {
 	/** With this much waiting, there is no reason to linger. */
-	enough: number;
+	sendAt: number;
 	maxBatch: number;
 	lingerMs: number;
 	/** Counts what is being handled too. */
@@ -15,7 +15,7 @@ export interface GatherLimits {
 }
 
 /** A bounded queue that is handled in batches, one at a time and in order of arrival. */
-export class RecordAccumulator<Entry extends Gatherable> {
+export class RecordAccumulator<Entry extends QueueEntry> {
 	private readonly queue: Entry[] = [];
 	private held = 0;
 	private timer?: NodeJS.Timeout;
@@ -24,17 +24,17 @@ export class RecordAccumulator<Entry extends Gatherable> {
 
 	/** `handle` must not reject. */
 	constructor(
-		private readonly limits: GatherLimits,
+		private readonly limits: AccumulatorLimits,
 		private readonly handle: (batch: Entry[]) => Promise<void>,
 	) {}
 
 	/** False when there is no room. An entry beyond the whole capacity fits an empty queue. */
 	add(entry: Entry): boolean {
-		const { capacity, enough, lingerMs } = this.limits;
+		const { capacity, sendAt, lingerMs } = this.limits;
 		if (this.held > 0 && this.held + entry.size > capacity) return false;
 		this.queue.push(entry);
 		this.held += entry.size;
-		const isDue = entry.key === undefined || this.held >= Math.min(enough, capacity);
+		const isDue = entry.key === undefined || this.held >= Math.min(sendAt, capacity);
 		if (isDue || !this.mayLinger) this.start();
 		else if (!this.draining) this.timer ??= setTimeout(() => this.start(), lingerMs);
 		return true;

@@ -2,14 +2,14 @@ import { BoundedCache } from '../../core/support/boundedCache';
 import { StreamsError } from '../../core/support/errors';
 import type { AckToken, Part } from './ackToken';
 
-const OR_GIVE_UP =
+const OTHER_REMEDIES =
 	"Or set 'Batch ID' to a property that names each message, or set 'Checkpoint Store' to 'None', under which an event that comes again is written again.";
 
 function refuse(what: string, remedy: string): never {
 	throw new StreamsError(
 		'INVALID_OPTION',
 		`This node's checkpoint knows a change stream's input by its batches, but ${what}`,
-		`${remedy}. ${OR_GIVE_UP}`,
+		`${remedy}. ${OTHER_REMEDIES}`,
 	);
 }
 

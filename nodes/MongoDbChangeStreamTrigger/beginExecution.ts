@@ -6,24 +6,27 @@ import { readConnection } from '../shared/credential';
 import { toOneLineError } from '../shared/nodeError';
 import { hasCurrentStaticData } from '../shared/staticData';
 import { leaveTriggerOrigin } from '../shared/triggerOrigin';
-import { type Envelope, faultIn, unseal } from './envelope';
+import { type BatchMetadata, faultIn, readInput } from './executionInput';
 import { type ParameterReader, readSettings } from './readSettings';
 import { writeStaticData } from './staticDataStore';
 
-async function testRun(context: IExecuteFunctions): Promise<[JsonObject[], Envelope]> {
+async function testRun(context: IExecuteFunctions): Promise<[JsonObject[], BatchMetadata]> {
 	const parameter: ParameterReader = (name, fallback, options) =>
 		context.getNodeParameter(name, 0, fallback, options);
 	const target = await readConnection(context);
-	const { items, ...envelope } = await fetchTestEvent(
+	const { items, ...metadata } = await fetchTestEvent(
 		target,
 		readSettings(context, parameter, target),
 		testEventOption.parse(parameter('testEvent', testEventOption.default)),
 		context.getExecutionCancelSignal() ?? new AbortController().signal,
 	);
-	return [items, envelope];
+	return [items, metadata];
 }
 
-function showNotes(context: IExecuteFunctions, { warnings, lagSeconds, origin }: Envelope): void {
+function showHints(
+	context: IExecuteFunctions,
+	{ warnings, lagSeconds, origin }: BatchMetadata,
+): void {
 	const show = (type: 'info' | 'warning', message: string): void =>
 		context.addExecutionHints({ type, message, location: 'outputPane' });
 	for (const warning of warnings) show('warning', warning);
@@ -36,12 +39,12 @@ function showNotes(context: IExecuteFunctions, { warnings, lagSeconds, origin }:
 export async function beginExecution(context: IExecuteFunctions): Promise<INodeExecutionData[]> {
 	const fault = faultIn(context.getInputData());
 	if (fault) throw toOneLineError(context.getNode(), fault);
-	const [items, envelope] = unseal(context.getInputData()) ?? (await testRun(context));
-	if (envelope.checkpoint !== undefined && hasCurrentStaticData(context)) {
-		writeStaticData(context, envelope.checkpoint);
+	const [items, metadata] = readInput(context.getInputData()) ?? (await testRun(context));
+	if (metadata.checkpoint !== undefined && hasCurrentStaticData(context)) {
+		writeStaticData(context, metadata.checkpoint);
 	}
-	leaveTriggerOrigin(context, envelope.origin);
-	showNotes(context, envelope);
+	leaveTriggerOrigin(context, metadata.origin);
+	showHints(context, metadata);
 	const pairedItem = { item: 0 };
 	return items.map((json) => ({ json, pairedItem }));
 }

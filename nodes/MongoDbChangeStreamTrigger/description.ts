@@ -1,16 +1,15 @@
 import type { INodeProperties, NodeHint } from 'n8n-workflow';
 
 import type { Condition } from '../../core/options/conditions';
+import { testEventOption } from '../../core/stream/deliver/testEvent';
 import { streamConditions } from '../../core/stream/settings/streamConditions';
 import {
 	DEFAULT_OPERATION_TYPES,
 	OPERATION_TYPES,
 	streamOptions,
 } from '../../core/stream/settings/streamOptions';
-import { testEventOption } from '../../core/stream/deliver/testEvent';
 import { databaseLocator } from '../shared/locators';
-import { optionCollection } from '../shared/optionCollection';
-import { displayedIf, optionProperty } from '../shared/optionProperty';
+import { displayedIf, optionCollection, optionProperty } from '../shared/optionProperty';
 import { collectionPicker } from './collectionPicker';
 
 const { publishFullDocumentOnly, ...optionalOptions } = streamOptions;

@@ -2,13 +2,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 import type { IRun, ITriggerFunctions } from 'n8n-workflow';
 
-import { messageOf } from '../../core/support/errors';
 import type { Batch, BatchResult } from '../../core/stream/model/host';
-import { type Envelope, seal, sealPacked } from './envelope';
+import { messageOf } from '../../core/support/errors';
+import { asOneItem, asSeparateItems, type BatchMetadata } from './executionInput';
 
 const ENGINE_REFUSAL = /cannot run a trigger that waits/i;
 /** About what an execution costs: the pace for an engine that gives no word of its progress. */
-const BLIND_PACE_MS = 100;
+const UNREPORTED_EXECUTION_MS = 100;
 
 function resultOf(run: IRun | undefined): BatchResult {
 	const { error, lastNodeExecuted } = run?.data?.resultData ?? {};
@@ -34,12 +34,12 @@ function resultOf(run: IRun | undefined): BatchResult {
 export async function runExecution(
 	context: ITriggerFunctions,
 	items: Batch['items'],
-	envelope: Envelope,
+	metadata: BatchMetadata,
 	needsResult: boolean,
 ): Promise<BatchResult> {
 	const done = context.helpers.createDeferredPromise<IRun>();
 	try {
-		context.emit([sealPacked(items, envelope)], undefined, done);
+		context.emit([asOneItem(items, metadata)], undefined, done);
 		return resultOf(await done.promise);
 	} catch (error) {
 		const reason = messageOf(error);
@@ -58,7 +58,7 @@ export async function runExecution(
 				"Switch the workflow back to the standard engine, or set 'Acknowledge' to 'Immediately', which loses the events of a failed execution.",
 		};
 	}
-	context.emit([seal(items, envelope)]);
-	await sleep(BLIND_PACE_MS);
+	context.emit([asSeparateItems(items, metadata)]);
+	await sleep(UNREPORTED_EXECUTION_MS);
 	return { status: 'succeeded' };
 }

@@ -1,17 +1,29 @@
 import type { ITriggerFunctions, ITriggerResponse } from 'n8n-workflow';
 
-import { StreamsError } from '../../core/support/errors';
 import type { StreamHost } from '../../core/stream/model/host';
 import { startStream } from '../../core/stream/startStream';
+import { StreamsError } from '../../core/support/errors';
 import { readConnection } from '../shared/credential';
 import { allowedDirectory } from '../shared/fileAccess';
 import { log } from '../shared/log';
+import { toOneLineError } from '../shared/nodeError';
 import { isQueueMode } from '../shared/queueMode';
-import { preparePack } from './envelope';
+import { faultInput, prepareBatchText } from './executionInput';
 import { readSettings } from './readSettings';
-import { reportFault } from './reportFault';
 import { runExecution } from './runExecution';
 import { StaticDataStore } from './staticDataStore';
+
+/** Shows the fault as a failed execution, which also starts the error workflow. */
+function reportFault(context: ITriggerFunctions, error: StreamsError): void {
+	const node = context.getNode();
+	if (typeof context.saveFailedExecution === 'function') {
+		return context.saveFailedExecution(toOneLineError(node, error));
+	}
+	// Before n8n-workflow 2.7 only an execution can fail, so one is started for `execute()` to fail.
+	// A node that is set to continue would hand its input to the next node as if it were an event.
+	const continues = node.continueOnFail || (node.onError ?? 'stopWorkflow') !== 'stopWorkflow';
+	if (!continues) context.emit([faultInput(error)]);
+}
 
 export async function startTrigger(context: ITriggerFunctions): Promise<ITriggerResponse> {
 	const settings = readSettings(
@@ -36,12 +48,12 @@ export async function startTrigger(context: ITriggerFunctions): Promise<ITrigger
 		ownStore,
 		allowedDirectory,
 		readConnection: () => readConnection(context),
-		prepareLargeBatch: preparePack,
-		deliver: ({ items, checkpoint, ...envelope }) =>
+		prepareLargeBatch: prepareBatchText,
+		deliver: ({ items, checkpoint, ...metadata }) =>
 			runExecution(
 				context,
 				items,
-				{ ...envelope, checkpoint: usesStaticData ? checkpoint : undefined },
+				{ ...metadata, checkpoint: usesStaticData ? checkpoint : undefined },
 				settings.acknowledge !== 'immediately',
 			),
 		log: (level, message) => log(context, level, message),

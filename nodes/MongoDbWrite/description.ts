@@ -8,8 +8,7 @@ import {
 	writeOptions,
 } from '../../core/write/model/writeOptions';
 import { collectionLocator, databaseLocator } from '../shared/locators';
-import { optionCollection } from '../shared/optionCollection';
-import { displayedIf, optionProperty } from '../shared/optionProperty';
+import { displayedIf, optionCollection, optionProperty } from '../shared/optionProperty';
 import { fieldTypesProperty } from './fieldTypesProperty';
 import { applyChangesOperation } from './operations/applyChanges.operation';
 import { deleteOperation } from './operations/delete.operation';

@@ -6,13 +6,13 @@ import type {
 } from 'n8n-workflow';
 
 import { testConnection } from '../../core/mongo/browse';
+import { recentTarget } from '../../core/mongo/clientPool';
 import {
 	type ConnectionSettings,
 	type ConnectionTarget,
 	resolveConnection,
 } from '../../core/mongo/connectionTarget';
 import { explainError } from '../../core/mongo/explainError';
-import { recentTarget } from '../../core/mongo/recentTargets';
 
 export const credentialReference: INodeCredentialDescription = {
 	name: 'mongoDbStreamsApi',

@@ -1,11 +1,11 @@
 import type { MongoClient } from 'mongodb';
 import type { ILoadOptionsFunctions, INodeListSearchResult, INodeProperties } from 'n8n-workflow';
 
-import { isOwnCollection } from '../../core/stores/store';
 import { listCollections, listDatabaseNames, withClient } from '../../core/mongo/browse';
 import { connectionOptions } from '../../core/mongo/connectionOptions';
+import { escapeCollectionName } from '../../core/mongo/namespace';
 import { resolveOptions } from '../../core/options/resolveOptions';
-import { escapeCollectionName } from '../../core/mongo/collectionList';
+import { isOwnCollection } from '../../core/stores/store';
 import { readConnection } from './credential';
 import { toOneLineError } from './nodeError';
 

@@ -1,13 +1,14 @@
 import { randomUUID } from 'node:crypto';
+
 import type { Db } from 'mongodb';
 
-import { closeAllClients } from '../../core/mongo/clientPool';
 import { resolveConnection } from '../../core/mongo/connectionTarget';
-import type { StreamsError } from '../../core/support/errors';
-import type { Batch, BatchResult, StreamHost } from '../../core/stream/model/host';
 import { parseCheckpoint } from '../../core/stream/checkpoint/streamCheckpoint';
+import type { Batch, BatchResult, StreamHost } from '../../core/stream/model/host';
 import { resolveStreamSettings } from '../../core/stream/settings/streamSettings';
 import { type RunningStream, startStream } from '../../core/stream/startStream';
+import type { StreamsError } from '../../core/support/errors';
+import { closeAllClients } from './clients';
 import { waitFor } from './mongo';
 
 export const SUCCEEDED: BatchResult = { status: 'succeeded' };

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 
-import { describeCollections } from '../../mongo/collectionList';
+import { describeCollections } from '../../mongo/namespace';
 import type { CheckpointStore } from '../../stores/store';
 import { StreamsError } from '../../support/errors';
 import type { StreamHost } from '../model/host';

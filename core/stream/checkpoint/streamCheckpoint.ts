@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { crc32 } from 'node:zlib';
 
-import type { CollectionList } from '../../mongo/collectionList';
+import type { CollectionList } from '../../mongo/namespace';
 import { StreamsError } from '../../support/errors';
 import {
 	type ClusterTime,

@@ -1,5 +1,5 @@
 import type { CollectionEntry } from '../../mongo/browse';
-import { escapeCollectionName, parseCollectionList } from '../../mongo/collectionList';
+import { escapeCollectionName, parseCollectionList } from '../../mongo/namespace';
 import type { Choice } from '../../options/optionSpec';
 import { isOwnCollection } from '../../stores/store';
 

@@ -1,8 +1,12 @@
 import type { Document } from 'mongodb';
 
-import { type CollectionList, parseCollectionList } from '../../mongo/collectionList';
 import type { ConnectionTarget } from '../../mongo/connectionTarget';
-import { checkCollectionName, checkDatabaseName } from '../../mongo/namespace';
+import {
+	checkCollectionName,
+	checkDatabaseName,
+	type CollectionList,
+	parseCollectionList,
+} from '../../mongo/namespace';
 import {
 	type OptionValues,
 	overriddenUriWarnings,

@@ -1,8 +1,7 @@
 import type { W } from 'mongodb';
 
-import { parseCollectionList } from '../../mongo/collectionList';
 import type { ConnectionTarget } from '../../mongo/connectionTarget';
-import { checkCollectionName, checkDatabaseName } from '../../mongo/namespace';
+import { checkCollectionName, checkDatabaseName, parseCollectionList } from '../../mongo/namespace';
 import { type OptionValues, resolveOptions } from '../../options/resolveOptions';
 import { BoundedCache } from '../../support/boundedCache';
 import { splitCommaList } from '../../support/commaList';

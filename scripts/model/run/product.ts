@@ -1,5 +1,6 @@
 // The only file of the model test that imports the product.
 import type { Document } from 'mongodb';
+
 import { resolveConnection } from '../../../core/mongo/connectionTarget';
 import type { BatchResult, StreamHost } from '../../../core/stream/model/host';
 import { resolveStreamSettings } from '../../../core/stream/settings/streamSettings';
@@ -8,7 +9,7 @@ import type * as WriteNode from '../../../nodes/MongoDbWrite/MongoDbWrite.node';
 import { leaveTriggerOrigin } from '../../../nodes/shared/triggerOrigin';
 import { executeContext, runNode, type StandInWorkflow } from './n8nStandIn';
 
-export { closeAllClients } from '../../../core/mongo/clientPool';
+export { closeAllClients } from '../../../test/support/clients';
 
 // Without `.ts`, tsx would load the JSON file of the same name.
 const WRITE_NODE = '../../../nodes/MongoDbWrite/MongoDbWrite.node.ts';

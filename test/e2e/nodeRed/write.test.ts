@@ -1,17 +1,19 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+
 import { ObjectId } from 'mongodb';
+
 import { projectRoot } from '../../../scripts/harness/paths';
 import { startMongo, useMongo, waitFor } from '../../support/mongo';
 import {
 	chain,
 	connectionNode,
+	type FlowNode,
 	functionNode,
 	recorder,
 	recorderOf,
 	useNodeRed,
 	writeNode,
-	type FlowNode,
 } from '../../support/nodeRed';
 
 const red = useNodeRed();
@@ -130,7 +132,7 @@ test('the collection can come from the message, and a message without it fails',
 	expect(await mongo.db.collection('b').distinct('_id')).toEqual([3]);
 });
 
-test("under 'Complete' each message is a whole result, never gathered with another", async () => {
+test("under 'Complete' each message is a whole result, never batched with another", async () => {
 	const { send, out } = await deployWrite({ outputMode: 'complete' });
 	await send(...messages([{ _id: 1 }, { _id: 2 }], { _id: 3 }, { _id: 4 }));
 	await red.received(out, 3);

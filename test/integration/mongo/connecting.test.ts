@@ -3,10 +3,11 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 import { testConnection } from '../../../core/mongo/browse';
-import { acquireClient, closeAllClients, IDLE_CLOSE_MS } from '../../../core/mongo/clientPool';
+import { acquireClient, IDLE_CLOSE_MS } from '../../../core/mongo/clientPool';
 import { resolveConnection } from '../../../core/mongo/connectionTarget';
 import { freePort } from '../../../scripts/harness/ports';
 import { temporaryFolder } from '../../../scripts/harness/temporaryFolder';
+import { closeAllClients } from '../../support/clients';
 import { startMongo, useMongo } from '../../support/mongo';
 import { TestHost } from '../../support/streamHost';
 

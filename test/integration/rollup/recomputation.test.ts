@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { closeAllClients } from '../../../core/mongo/clientPool';
+
 import { isFault } from '../../../core/write/model/outcome';
+import { closeAllClients } from '../../support/clients';
 import { startMongo } from '../../support/mongo';
 import { seededRandom } from '../../support/seededRandom';
 import { hostFor, originOf } from '../commit/deliveries';

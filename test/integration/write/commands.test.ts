@@ -1,9 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+
 import { ConnectionString } from 'mongodb-connection-string-url';
-import { closeAllClients } from '../../../core/mongo/clientPool';
+
 import { FACTORIES_VARIABLE } from '../../../core/mongo/connectionOptions';
 import { temporaryFolder } from '../../../scripts/harness/temporaryFolder';
+import { closeAllClients } from '../../support/clients';
 import { waitFor } from '../../support/mongo';
 import { range, useWriter, withQuery } from './writer';
 

@@ -2,7 +2,7 @@ import { type Document, MongoServerError } from 'mongodb';
 // @ts-expect-error The driver ships no types for its inner modules.
 import { Connection } from 'mongodb/lib/cmap/connection';
 
-import { closeAllClients } from '../../../core/mongo/clientPool';
+import { closeAllClients } from '../../support/clients';
 import { testConnection } from '../../../core/mongo/browse';
 import { resolveConnection } from '../../../core/mongo/connectionTarget';
 import { hostFor } from '../commit/deliveries';

@@ -1,10 +1,12 @@
 import { BSON, type CommandStartedEvent, type Document } from 'mongodb';
-import { acquireClient, closeAllClients } from '../../../core/mongo/clientPool';
+
+import { acquireClient } from '../../../core/mongo/clientPool';
 import { resolveConnection } from '../../../core/mongo/connectionTarget';
 import type { FaultOutcome } from '../../../core/write/model/outcome';
 import type { WriteRequest } from '../../../core/write/model/request';
-import { runWrite } from '../../../core/write/runWrite';
 import { createSettingsResolver } from '../../../core/write/model/writeSettings';
+import { runWrite } from '../../../core/write/runWrite';
+import { closeAllClients } from '../../support/clients';
 import { useMongo } from '../../support/mongo';
 
 type Parameters = Record<string, unknown>;

@@ -1,7 +1,9 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+
 import ts from 'typescript';
-import { CONNECTOR_PROPERTIES } from '../../../core/mongo/connectorProperties';
+
+import { CONNECTOR_PROPERTIES } from '../../../core/mongo/connectionString';
 import { MongoDbStreamsApi } from '../../../credentials/MongoDbStreamsApi.credentials';
 import { properties as triggerProperties } from '../../../nodes/MongoDbChangeStreamTrigger/description';
 import { writeProperties } from '../../../nodes/MongoDbWrite/description';

@@ -1,5 +1,5 @@
+import { parseCollectionList } from '../../../core/mongo/namespace';
 import { collectionChoices } from '../../../core/stream/settings/collectionChoices';
-import { parseCollectionList } from '../../../core/mongo/collectionList';
 
 const existing = [
 	{ name: '_mongodb_streams_dead_letters', type: 'collection' },

@@ -4,11 +4,11 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { ConnectionString } from 'mongodb-connection-string-url';
 
+import { CONNECTOR_PROPERTIES } from '../../../core/mongo/connectionString';
 import { resolveConnection } from '../../../core/mongo/connectionTarget';
-import { CONNECTOR_PROPERTIES } from '../../../core/mongo/connectorProperties';
 import { normalizePem } from '../../../core/mongo/pem';
-import { StreamsError } from '../../../core/support/errors';
 import { streamOptions } from '../../../core/stream/settings/streamOptions';
+import { StreamsError } from '../../../core/support/errors';
 import { writeOptions } from '../../../core/write/model/writeOptions';
 
 // These addresses are parsed only.

@@ -1,5 +1,4 @@
-import { IDLE_CLOSE_MS } from '../../../core/mongo/clientPool';
-import { recentTarget } from '../../../core/mongo/recentTargets';
+import { IDLE_CLOSE_MS, recentTarget } from '../../../core/mongo/clientPool';
 
 beforeEach(() => jest.useFakeTimers());
 afterEach(() => jest.useRealTimers());

@@ -1,5 +1,5 @@
 import { beginExecution } from '../../../nodes/MongoDbChangeStreamTrigger/beginExecution';
-import { seal } from '../../../nodes/MongoDbChangeStreamTrigger/envelope';
+import { asSeparateItems } from '../../../nodes/MongoDbChangeStreamTrigger/executionInput';
 
 test.each([
 	['a new execution', 'trigger', undefined, { 'mongoDbStreams:id': 'text' }],
@@ -7,12 +7,12 @@ test.each([
 	['an execution that n8n takes up after a restart', 'trigger', '7', {}],
 ])("the trigger's static data after %s", async (_, mode, restartExecutionId, expected) => {
 	const staticData = {};
-	const envelope: any = { checkpoint: 'text', origin: {}, warnings: [] };
+	const metadata: any = { checkpoint: 'text', origin: {}, warnings: [] };
 	await beginExecution({
 		additionalData: { restartExecutionId },
 		getMode: () => mode,
 		getNode: () => ({ id: 'id' }),
-		getInputData: () => seal([{}], envelope),
+		getInputData: () => asSeparateItems([{}], metadata),
 		getContext: () => ({}),
 		getWorkflowStaticData: () => staticData,
 	} as any);

@@ -1,21 +1,21 @@
-import { claim, Delivery } from '../../../node-red/runtime/acknowledgements';
-import { readParts, type AckToken } from '../../../node-red/runtime/ackToken';
 import type { BatchResult } from '../../../core/stream/model/host';
+import { Delivery, promiseAnswer } from '../../../node-red/runtime/acknowledgements';
+import { type AckToken, readParts } from '../../../node-red/runtime/ackToken';
 
 const OK = { status: 'succeeded' } as const;
 const FAILED = { status: 'failed', reason: 'bad' } as const;
 const INTERRUPTED = { status: 'interrupted', reason: 'down' } as const;
 
-const claimOn = (delivery: Delivery, index: number, parts?: object) =>
-	claim({ delivery: delivery.id, index } as AckToken, readParts(parts));
+const promiseFor = (delivery: Delivery, index: number, parts?: object) =>
+	promiseAnswer({ delivery: delivery.id, index } as AckToken, readParts(parts));
 const stateOf = (delivery: Delivery) => Promise.race([delivery.result, Promise.resolve('open')]);
 
 test('a message that is acknowledged twice does not stand in for another', async () => {
 	const delivery = new Delivery(2);
-	claimOn(delivery, 0)!(OK);
-	expect(claimOn(delivery, 0)).toBeUndefined();
+	promiseFor(delivery, 0)!(OK);
+	expect(promiseFor(delivery, 0)).toBeUndefined();
 	expect(await stateOf(delivery)).toBe('open');
-	claimOn(delivery, 1)!(OK);
+	promiseFor(delivery, 1)!(OK);
 	expect(await stateOf(delivery)).toEqual(OK);
 });
 
@@ -27,14 +27,14 @@ test.each<[BatchResult[], BatchResult]>([
 	const delivery = new Delivery(answers.length);
 	for (const [index, answer] of answers.entries()) {
 		expect(await stateOf(delivery)).toBe('open');
-		claimOn(delivery, index)!(answer);
+		promiseFor(delivery, index)!(answer);
 	}
 	expect(await stateOf(delivery)).toEqual(result);
 });
 
-test('a message with two claims waits for both', async () => {
+test('a message with two promised answers waits for both', async () => {
 	const delivery = new Delivery(1);
-	const [first, second] = [claimOn(delivery, 0)!, claimOn(delivery, 0)!];
+	const [first, second] = [promiseFor(delivery, 0)!, promiseFor(delivery, 0)!];
 	first(OK);
 	second(FAILED);
 	expect(await stateOf(delivery)).toEqual(FAILED);
@@ -62,7 +62,7 @@ test.each([
 	const delivery = new Delivery(1);
 	for (const part of parts) {
 		expect(await stateOf(delivery)).toBe('open');
-		claimOn(delivery, 0, part)!(OK);
+		promiseFor(delivery, 0, part)!(OK);
 	}
 	expect(await stateOf(delivery)).toEqual(OK);
 });
@@ -70,5 +70,5 @@ test.each([
 test('an ended delivery takes no more answers', () => {
 	const delivery = new Delivery(1);
 	delivery.end(INTERRUPTED);
-	expect(claimOn(delivery, 0)).toBeUndefined();
+	expect(promiseFor(delivery, 0)).toBeUndefined();
 });

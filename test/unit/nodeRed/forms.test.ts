@@ -1,21 +1,21 @@
-import { commitOptions } from '../../../core/write/model/commitOptions';
-import { gatherOptions, sendOptions } from '../../../node-red/runtime/messageOptions';
-import { rollupOptions } from '../../../core/write/rollup/rollupOptions';
 import { streamOptions } from '../../../core/stream/settings/streamOptions';
+import { commitOptions } from '../../../core/write/model/commitOptions';
 import { writeOptions } from '../../../core/write/model/writeOptions';
+import { rollupOptions } from '../../../core/write/rollup/rollupOptions';
 import { readConnection, setUpConnection } from '../../../node-red/connectionNode';
 import { optionHelp } from '../../../node-red/editor/optionHelp';
 import { editTemplate } from '../../../node-red/editor/template';
 import { changeStreamForm } from '../../../node-red/forms/changeStreamForm';
 import { fieldsOf, givenValues } from '../../../node-red/forms/form';
 import { writeForm } from '../../../node-red/forms/writeForm';
+import { queueOptions, sendOptions } from '../../../node-red/runtime/messageOptions';
 
 // Node-RED has no test runs.
 const { writeInTestRuns, ...rollupInNodeRed } = rollupOptions;
 
 describe.each([
 	[changeStreamForm, { operationTypes: 0, ...streamOptions, ...sendOptions }],
-	[writeForm, { ...writeOptions, ...rollupInNodeRed, ...commitOptions, ...gatherOptions }],
+	[writeForm, { ...writeOptions, ...rollupInNodeRed, ...commitOptions, ...queueOptions }],
 ])('form %#', (form, options) => {
 	test("has a field for each of core's options", () => {
 		const names = fieldsOf(form).map(({ name }) => name);

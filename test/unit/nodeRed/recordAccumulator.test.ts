@@ -6,16 +6,16 @@ afterEach(() => jest.useRealTimers());
 /** Each batch takes 100 ms. */
 function setUp() {
 	const batches: string[] = [];
-	const gatherer = new RecordAccumulator<{ size: number; key?: string; name: string }>(
-		{ enough: 3, maxBatch: 4, lingerMs: 10, capacity: 8 },
+	const accumulator = new RecordAccumulator<{ size: number; key?: string; name: string }>(
+		{ sendAt: 3, maxBatch: 4, lingerMs: 10, capacity: 8 },
 		(batch) => {
 			batches.push(batch.map(({ name }) => name).join(''));
 			return new Promise((resolve) => setTimeout(resolve, 100));
 		},
 	);
 	const add = (names: string, key = '') =>
-		[...names].map((name) => gatherer.add({ name, key, size: 1 }));
-	return { gatherer, batches, add };
+		[...names].map((name) => accumulator.add({ name, key, size: 1 }));
+	return { accumulator, batches, add };
 }
 
 test('the linger runs from the first entry', async () => {
@@ -38,19 +38,19 @@ test('enough entries go at once, and one batch is handled at a time', async () =
 });
 
 test('entries of other keys, or of none, keep their order and share no batch', async () => {
-	const { gatherer, batches, add } = setUp();
+	const { accumulator, batches, add } = setUp();
 	add('a');
 	add('bc', 'other');
-	for (const name of 'DE') gatherer.add({ name, size: 1 });
+	for (const name of 'DE') accumulator.add({ name, size: 1 });
 	add('f');
 	await jest.runAllTimersAsync();
 	expect(batches).toEqual(['a', 'bc', 'D', 'E', 'f']);
 });
 
 test('the capacity counts what is being handled, and a huge entry fits an empty queue', async () => {
-	const { gatherer, add } = setUp();
+	const { accumulator, add } = setUp();
 	expect(add('abcdefghi').indexOf(false)).toBe(8);
 	await jest.runAllTimersAsync();
-	expect(gatherer.add({ name: 'J', size: 50 })).toBe(true);
+	expect(accumulator.add({ name: 'J', size: 50 })).toBe(true);
 	expect(add('k')).toEqual([false]);
 });

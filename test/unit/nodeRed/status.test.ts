@@ -1,5 +1,4 @@
-import { StatusLine } from '../../../node-red/statusLine';
-import { StreamStatusLine } from '../../../node-red/streamStatus';
+import { StatusLine, StreamStatusLine } from '../../../node-red/statusLine';
 
 beforeEach(() => jest.useFakeTimers());
 afterEach(() => jest.useRealTimers());

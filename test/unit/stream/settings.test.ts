@@ -2,10 +2,10 @@ import fc from 'fast-check';
 import { DateTime } from 'luxon';
 
 import { resolveConnection } from '../../../core/mongo/connectionTarget';
-import { StreamsError } from '../../../core/support/errors';
-import { describeCollections, parseCollectionList } from '../../../core/mongo/collectionList';
+import { describeCollections, parseCollectionList } from '../../../core/mongo/namespace';
 import { parseStartTime } from '../../../core/stream/settings/startTime';
 import { resolveStreamSettings } from '../../../core/stream/settings/streamSettings';
+import { StreamsError } from '../../../core/support/errors';
 
 const settings = (given, path = 'shop.rows') =>
 	resolveStreamSettings(

@@ -1,23 +1,23 @@
 import type { INodeExecutionData } from 'n8n-workflow';
 
+import type { Batch } from '../../core/stream/model/host';
 import { StreamsError } from '../../core/support/errors';
 import type { Steps } from '../../core/support/steps';
-import type { Batch } from '../../core/stream/model/host';
 import { isHeavy, jsonText } from '../../core/values/bson/jsonText';
 
 type Items = Batch['items'];
 
-/** What `trigger()` tells `execute()`, which may run in another process. It rides on the first item. */
-export type Envelope = Omit<Batch, 'items' | 'checkpoint'> & {
+/** What `trigger()` tells `execute()`, which may run in another process. The first item holds it. */
+export type BatchMetadata = Omit<Batch, 'items' | 'checkpoint'> & {
 	checkpoint?: string;
-	/** Whether that item holds the whole batch. */
+	/** Whether that item holds the whole batch. Stored executions have it under this name. */
 	isPacked?: boolean;
 };
 
 const PROPERTY = 'mongoDbStreams';
 const FAULT_PROPERTY = 'mongoDbStreamsFault';
 
-/** Packing spares n8n's work on each object and text, and passes over each character once more. */
+/** One text spares n8n's work on each object and text, and passes over each character once more. */
 const CHARACTERS_PER_VALUE = 200;
 
 function gainAsText(value: unknown): number {
@@ -33,8 +33,8 @@ const paysAsText = ([first]: Items): boolean => isHeavy(first) || gainAsText(fir
 
 const preparedTexts = new WeakMap<Items, string>();
 
-/** n8n asks for a pack's text in the middle of its serialiser, where no pause is possible. */
-export function* preparePack(items: Items): Steps<void> {
+/** n8n asks for a batch's text in the middle of its serialiser, where no pause is possible. */
+export function* prepareBatchText(items: Items): Steps<void> {
 	if (paysAsText(items)) preparedTexts.set(items, yield* jsonText(items));
 }
 
@@ -42,7 +42,7 @@ export function* preparePack(items: Items): Steps<void> {
  * n8n stores an execution's input before it starts, and its serialiser takes several times as long
  * for many objects as for one text. In the same process, `execute()` gets the objects themselves.
  */
-class Pack {
+class SerializableBatch {
 	constructor(readonly items: Items) {}
 
 	toJSON(): string | Items {
@@ -51,32 +51,34 @@ class Pack {
 	}
 }
 
-export function sealPacked(items: Items, envelope: Envelope): INodeExecutionData[] {
+export function asOneItem(items: Items, metadata: BatchMetadata): INodeExecutionData[] {
 	// Inside `json`, so that whatever hides or prunes an item's data covers it.
-	return [{ json: { items: new Pack(items) }, [PROPERTY]: { ...envelope, isPacked: true } }];
+	return [
+		{ json: { items: new SerializableBatch(items) }, [PROPERTY]: { ...metadata, isPacked: true } },
+	];
 }
 
 /** For an engine that may hand the items on without running `execute()`. */
-export function seal(items: Items, envelope: Envelope): INodeExecutionData[] {
-	const sealed: INodeExecutionData[] = items.map((json) => ({ json }));
-	sealed[0][PROPERTY] = envelope;
-	return sealed;
+export function asSeparateItems(items: Items, metadata: BatchMetadata): INodeExecutionData[] {
+	const input: INodeExecutionData[] = items.map((json) => ({ json }));
+	input[0][PROPERTY] = metadata;
+	return input;
 }
 
 /** Undefined for input that `trigger()` did not emit. */
-export function unseal(input: INodeExecutionData[]): [Items, Envelope] | undefined {
-	const envelope = input[0]?.[PROPERTY] as Envelope | undefined;
-	if (!envelope) return undefined;
-	if (!envelope.isPacked) return [input.map(({ json }) => json as Items[number]), envelope];
-	const pack = input[0].json.items as Pack | ReturnType<Pack['toJSON']>;
-	if (typeof pack === 'string') return [JSON.parse(pack) as Items, envelope];
-	return [Array.isArray(pack) ? pack : pack.items, envelope];
+export function readInput(input: INodeExecutionData[]): [Items, BatchMetadata] | undefined {
+	const metadata = input[0]?.[PROPERTY] as BatchMetadata | undefined;
+	if (!metadata) return undefined;
+	if (!metadata.isPacked) return [input.map(({ json }) => json as Items[number]), metadata];
+	const batch = input[0].json.items as SerializableBatch | ReturnType<SerializableBatch['toJSON']>;
+	if (typeof batch === 'string') return [JSON.parse(batch) as Items, metadata];
+	return [Array.isArray(batch) ? batch : batch.items, metadata];
 }
 
 type Fault = Pick<StreamsError, 'code' | 'message' | 'remedy'>;
 
 /** The input of an execution that is only there to fail with this error. */
-export function sealFault({ code, message, remedy }: Fault): INodeExecutionData[] {
+export function faultInput({ code, message, remedy }: Fault): INodeExecutionData[] {
 	return [{ json: {}, [FAULT_PROPERTY]: { code, message, remedy } }];
 }
 
