@@ -33,15 +33,20 @@ class HistoryUndone extends StreamsError {
 	}
 }
 
+/** With `notBefore`, the first that has an event or has passed that time. */
 async function firstPage(
 	context: ReadContext,
 	from: StreamPosition,
-	isWanted: (page: ChangePage) => boolean = () => true,
+	notBefore?: ClusterTime,
 ): Promise<ChangePage | undefined> {
 	// For a larger reply, the server would scan on through the oplog.
-	for await (const page of readChanges(context, from, { idleReplyMs: 1, batchSize: 1 })) {
-		if (isWanted(page)) return page;
-		if (page.events.length === 0) await pause(PROBE_POLL_MS, context.signal);
+	for await (const page of readChanges(context, from, {
+		idleReplyMs: 1,
+		batchSize: 1,
+		notBefore,
+	})) {
+		if (!notBefore || page.events.length > 0 || hasPassed(page, notBefore)) return page;
+		await pause(PROBE_POLL_MS, context.signal);
 	}
 	return undefined;
 }
@@ -53,10 +58,9 @@ async function firstPage(
 export async function checkNotUndone(context: ReadContext, time?: ClusterTime): Promise<void> {
 	if (!time || context.server.facts.topology === 'sharded') return;
 	const types = OPERATION_TYPES.map(({ value }) => value);
-	const isTelling = (page: ChangePage): boolean => page.events.length > 0 || hasPassed(page, time);
 	let page: ChangePage | undefined;
 	try {
-		page = await firstPage(projecting(context, types, { _id: 1 }), startingAt(time), isTelling);
+		page = await firstPage(projecting(context, types, { _id: 1 }), startingAt(time), time);
 	} catch (error) {
 		// An event that has aged out of the oplog tells nothing, and is not needed to go on.
 		if (isHistoryLost(error)) return;

@@ -34,10 +34,16 @@ export interface ChangePage extends Page {
 	end: StreamPosition;
 }
 
-/** Whether a reader has seen every event up to and including that time. */
-export function hasPassed({ end, events }: ChangePage, time: ClusterTime): boolean {
+/**
+ * Whether a reader has seen every event up to and including that time. It must read `notBefore` it:
+ * until a majority has that write, an empty reply ends at the time at which the reader started.
+ */
+export function hasPassed({ end, events, isCaughtUp }: ChangePage, time: ClusterTime): boolean {
 	// One time can hold a whole transaction, so reaching it counts only once nothing more comes.
-	return !isAfter(justAfter(time), end) || (events.length === 0 && isAfter(end, startingAt(time)));
+	return (
+		!isAfter(justAfter(time), end) ||
+		(events.length === 0 && isCaughtUp && isAfter(end, startingAt(time)))
+	);
 }
 
 export const commentOf = ({ comment }: StreamSettings): Document => (comment ? { comment } : {});
@@ -103,6 +109,7 @@ export async function* readChanges(
 		idleReplyMs = IDLE_REPLY_MS,
 		keyVersion = keyVersionOf(from),
 		batchSize = pageSize(context.settings),
+		notBefore = undefined as ClusterTime | undefined,
 	} = {},
 ): AsyncGenerator<ChangePage> {
 	const { server, settings, signal } = context;
@@ -120,6 +127,7 @@ export async function* readChanges(
 				allowDiskUse: settings.aggregationAllowDiskUse,
 				...commentOf(settings),
 			},
+			notBefore,
 		});
 		const joiner = new FragmentJoiner();
 		const openedAt = end;

@@ -27,7 +27,7 @@ export async function* readOnwards(
 
 	const limit = justAfter(until);
 	if (!isAfter(limit, start)) return;
-	for await (const page of readChanges(context, start)) {
+	for await (const page of readChanges(context, start, { notBefore: until })) {
 		if (hasPassed(page, until)) {
 			const events = page.events.filter(({ position }) => !isAfter(position, limit));
 			return yield { ...page, events, end: limit, isCaughtUp: true };
