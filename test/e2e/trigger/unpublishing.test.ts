@@ -2,7 +2,7 @@ import { escapesIn } from '../../../scripts/chaos/escapes';
 import { EventLog } from '../../../scripts/chaos/eventLog';
 import { logNodes } from '../../../scripts/chaos/laneWorkflow';
 import { TcpProxy } from '../../../scripts/harness/tcpProxy';
-import { startMongo, waitFor, type MongoDeployment } from '../../support/mongo';
+import { type MongoDeployment, startMongo, waitFor } from '../../support/mongo';
 import { chain, triggerNode, useN8n } from '../../support/n8n';
 
 const n8n = useN8n();
@@ -72,13 +72,19 @@ async function expectCleanStop(workflow, mend = async () => {}) {
 	expect(escapesIn(n8n.log().slice(logStart))).toEqual([]);
 }
 
+/** A running execution keeps the lease, and with it a connection, but no cursor. */
+async function endExecution() {
+	await waitFor('no cursor', async () => (await openCursors()) === 0, { timeoutMs: LIMIT_MS });
+	log.release();
+}
+
 describe('unpublishing takes seconds, and leaves no cursor or connection', () => {
 	test('while an execution hangs and the buffer is full', async () => {
 		const workflow = await listening();
 		log.answer = () => 'hold';
 		await insert(3000);
 		await waitFor('the execution', () => log.heldCount);
-		await expectCleanStop(workflow);
+		await expectCleanStop(workflow, endExecution);
 	});
 
 	test('while a failed batch waits for its next try', async () => {
@@ -95,7 +101,7 @@ describe('unpublishing takes seconds, and leaves no cursor or connection', () =>
 		const workflow = await publish({ startupMode: 'copyExisting' });
 		await waitFor('the execution', () => log.heldCount);
 		expect(await openCursors()).toBeGreaterThan(0);
-		await expectCleanStop(workflow);
+		await expectCleanStop(workflow, endExecution);
 	});
 
 	test('while another instance holds the checkpoint', async () => {
