@@ -2,7 +2,7 @@ import type { ServerFacts } from '../../mongo/serverFacts';
 import type { TriggerOrigin } from '../../origin';
 import { StreamsError } from '../../support/errors';
 import { inSlices, type Steps } from '../../support/steps';
-import { pause, TIMED_OUT, untilAborted, withTimeout } from '../../support/waiting';
+import { backOffMs, pause, TIMED_OUT, untilAborted, withTimeout } from '../../support/waiting';
 import { listRenderedNumbers } from '../../values/ejson/renderedNumbers';
 import { acknowledgedPosition, type PendingRange } from '../checkpoint/streamCheckpoint';
 import type { Batch, BatchResult } from '../model/host';
@@ -11,7 +11,7 @@ import { describeEvent } from '../read/itemShape';
 import type { StreamSettings } from '../settings/streamSettings';
 import type { PendingBatch } from './batchPlanner';
 import { storeDeadLetter } from './deadLetters';
-import { backOffMs, Recovery } from './recovery';
+import { Recovery } from './recovery';
 import { noteRunning } from './runningBatches';
 import type { StreamSession } from './session';
 

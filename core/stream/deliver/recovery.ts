@@ -1,5 +1,5 @@
 import type { ErrorCode, StreamsError } from '../../support/errors';
-import { pause, untilAborted } from '../../support/waiting';
+import { backOffMs, pause, untilAborted } from '../../support/waiting';
 import type { StreamHost } from '../model/host';
 import type { StreamConnection } from '../read/streamConnection';
 
@@ -21,9 +21,6 @@ const REPORT_AFTER_MS = 5_000;
 const REPEAT_LOG_MS = 60_000;
 
 export const isFinal = (fault: StreamsError): boolean => FINAL_CODES.includes(fault.code);
-
-export const backOffMs = (failures: number, firstMs: number, longestMs: number): number =>
-	Math.min(firstMs * 2 ** (failures - 1), longestMs);
 
 /** One activity's run of faults: it backs off, tells the user once, and says when it is over. */
 export class Recovery {

@@ -1,5 +1,3 @@
-import { createHash } from 'node:crypto';
-
 import { BSON, type Document } from 'mongodb';
 
 import { formatSchema } from '../../schema/formatSchema';
@@ -7,6 +5,7 @@ import { inferSchema } from '../../schema/inferSchema';
 import { parseSchema, type Schema } from '../../schema/parseSchema';
 import { createShaper, type Shaper } from '../../schema/shaper';
 import { StreamsError } from '../../support/errors';
+import { sha256 } from '../../support/hash';
 import type { Steps } from '../../support/steps';
 import { asBuffer, ElementType, findElement, type RawValue } from '../../values/bson/rawDocument';
 import { bsonToJson, documentAt, type JsonObject } from '../../values/ejson/fromBson';
@@ -88,10 +87,6 @@ async function infer(context: ReadContext): Promise<Schema> {
 	);
 }
 
-function digestOf(parts: unknown[]): string {
-	return createHash('sha256').update(BSON.serialize({ parts })).digest('base64url').slice(0, 16);
-}
-
 /** An inferred schema is used again for as long as the options that it rests on stay the same. */
 export async function resolveItemShape(
 	context: ReadContext,
@@ -101,11 +96,8 @@ export async function resolveItemShape(
 	const { schemaMode, declaredSchema, stages, outputExtendedJson } = settings;
 	let inferred: ItemShape['inferred'];
 	if (schemaMode === 'infer') {
-		const basis = digestOf([
-			declaredSchema ? formatSchema(declaredSchema) : '',
-			stages,
-			outputExtendedJson,
-		]);
+		const parts = [declaredSchema ? formatSchema(declaredSchema) : '', stages, outputExtendedJson];
+		const basis = sha256(BSON.serialize({ parts }), 'base64url').slice(0, 16);
 		inferred = kept?.basis === basis ? kept : { basis, schema: formatSchema(await infer(context)) };
 	}
 	const schema = inferred ? parseSchema(inferred.schema) : declaredSchema;
