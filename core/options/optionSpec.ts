@@ -16,6 +16,8 @@ interface Wording {
 	/** The Spark or Sparkta property that this option stands for. It may be given in the URI. */
 	sourceName?: string;
 	isFromSparkta?: boolean;
+	/** A version of the nodes only chooses defaults, and where a parameter stands. */
+	defaultInVersion2?: string | number | boolean;
 	/** What Spark has in this option's place, where that is not a property. */
 	sparkSetting?: string;
 }

@@ -9,13 +9,26 @@ export type OptionValues<Table extends OptionTable> = {
 /** Connector properties from the URI, by their source name in lower case. */
 export type UriProperties = ReadonlyMap<string, string>;
 
+export type NodeVersion = 1 | 2;
+
+export const LATEST_VERSION: NodeVersion = 2;
+
+/** What was saved before there were versions has none. */
+export const versionOf = ({ version }: Readonly<Record<string, unknown>>): NodeVersion =>
+	Number(version) >= 2 ? 2 : 1;
+
+export const defaultOf = (
+	spec: Omit<OptionSpec<unknown>, 'parse'>,
+	version: NodeVersion,
+): unknown => (version === 2 ? spec.defaultInVersion2 : undefined) ?? spec.default;
+
 const isSet = (value: unknown): boolean => value !== undefined && value !== null && value !== '';
 
 function valueInUri(spec: OptionSpec<unknown>, uri: UriProperties): string | undefined {
 	return spec.sourceName === undefined ? undefined : uri.get(spec.sourceName.toLowerCase());
 }
 
-/** Each option takes the node's value, else the URI's, else its default. */
+/** Each option takes the node's value, else the URI's, else its default in `given.version`. */
 export function resolveOptions<Table extends OptionTable>(
 	table: Table,
 	given: Readonly<Record<string, unknown>>,
@@ -23,7 +36,7 @@ export function resolveOptions<Table extends OptionTable>(
 ): OptionValues<Table> {
 	const entries = Object.entries(table).map(([name, spec]) => {
 		const value = [given[name], valueInUri(spec, uri)].find(isSet);
-		return [name, value === undefined ? spec.default : spec.parse(value)];
+		return [name, value === undefined ? defaultOf(spec, versionOf(given)) : spec.parse(value)];
 	});
 	return Object.fromEntries(entries) as OptionValues<Table>;
 }

@@ -107,5 +107,6 @@ export function givenValues(
 	const given = fieldsOf(form).filter(
 		(field) => holds(field.when) && isSet(field, config[field.name]),
 	);
-	return Object.fromEntries(given.map(({ name }) => [name, config[name]]));
+	const values = Object.fromEntries(given.map(({ name }) => [name, config[name]]));
+	return config.version === undefined ? values : { ...values, version: config.version };
 }

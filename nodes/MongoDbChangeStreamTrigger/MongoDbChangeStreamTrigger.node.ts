@@ -22,7 +22,8 @@ export class MongoDbChangeStreamTrigger implements INodeType {
 		name: 'mongoDbChangeStreamTrigger',
 		icon: { light: 'file:../../icons/trigger.svg', dark: 'file:../../icons/trigger.dark.svg' },
 		group: ['trigger'],
-		version: 1,
+		version: [1, 2],
+		defaultVersion: 2,
 		subtitle:
 			'={{ "watch" + ($parameter.collection ? ": " : "") + ($parameter.collection === "*" ? "all collections" : $parameter.collection) }}',
 		description: 'Starts the workflow when documents change in MongoDB, and misses none',

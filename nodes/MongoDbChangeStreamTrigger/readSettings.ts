@@ -20,6 +20,7 @@ export function readSettings(
 ): StreamSettings {
 	const given = {
 		...(parameter('options', {}) as object),
+		version: context.getNode().typeVersion,
 		database: parameter('database', '', { extractValue: true }),
 		collection: parameter('collection', ''),
 		operationTypes: parameter('operationTypes', null),

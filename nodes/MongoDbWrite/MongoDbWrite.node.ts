@@ -20,7 +20,8 @@ export class MongoDbWrite implements INodeType {
 		name: 'mongoDbWrite',
 		icon: { light: 'file:../../icons/write.svg', dark: 'file:../../icons/write.dark.svg' },
 		group: ['output'],
-		version: 1,
+		version: [1, 2],
+		defaultVersion: 2,
 		subtitle:
 			'={{ ($parameter.operation === "applyChanges" ? "apply changes" : $parameter.operation) + (($parameter.collection?.value ?? $parameter.collection) ? ": " + ($parameter.collection.value ?? $parameter.collection) : "") }}',
 		description: 'Insert, update, delete, mirror or roll up documents in MongoDB, in bulk',

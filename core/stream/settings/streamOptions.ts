@@ -63,6 +63,7 @@ const readOptions = {
 			...IMAGE_CHOICES,
 		],
 		default: 'default',
+		defaultInVersion2: 'updateLookup',
 		sourceName: 'change.stream.lookup.full.document',
 	}),
 	lookupFullDocumentBeforeChange: choiceOption({

@@ -8,9 +8,11 @@ import {
 	parseCollectionList,
 } from '../../mongo/namespace';
 import {
+	type NodeVersion,
 	type OptionValues,
 	overriddenUriWarnings,
 	resolveOptions,
+	versionOf,
 } from '../../options/resolveOptions';
 import { parseSchema } from '../../schema/parseSchema';
 import type { Schema } from '../../schema/schema';
@@ -21,6 +23,7 @@ import { DEFAULT_OPERATION_TYPES, OPERATION_TYPES, streamOptions } from './strea
 import { parsePipeline, pipelineWarnings } from './userPipeline';
 
 export interface StreamSettings extends OptionValues<typeof streamOptions> {
+	version: NodeVersion;
 	database: string;
 	collections: CollectionList;
 	/** The types that can reach the workflow. */
@@ -110,6 +113,7 @@ export function resolveStreamSettings(
 	const collection = String(given.collection ?? '');
 	const settings = {
 		...options,
+		version: versionOf(given),
 		database: checkDatabaseName(String(given.database ?? '').trim() || target.database),
 		collections: parseCollectionList(isBlank(collection) ? target.collection : collection),
 		operationTypes: resolveOperationTypes(
