@@ -41,9 +41,9 @@ export const TOKEN_FORM = /^82[0-9A-F]{16}/;
  * transaction, whether it is an invalidate's), the collection's UUID, and the event's identity.
  */
 const TOKEN_PARTS =
-	/^(?<time>.{18})2B(?<version>..)(?<place>(?:29|2C0100)(?:29|2B..|2C.{4}|2D.{6}|2E.{8})6[EF](?:5A1004.{32})?)(?<identity>.*)04$/;
+	/^(?<time>.{18})2B(?<version>..)(?<place>(?:29|2C0100)(?:29|2B..|2C.{4}|2D.{6}|2E.{8})(?<kind>6E|6F)(?:5A1004.{32})?)(?<identity>.*)04$/;
 
-type TokenParts = Record<'time' | 'version' | 'place' | 'identity', string>;
+type TokenParts = Record<'time' | 'version' | 'place' | 'kind' | 'identity', string>;
 
 const partsOf = (position: Position): TokenParts | undefined =>
 	position.kind === 'token' ? (TOKEN_PARTS.exec(position.data)?.groups as TokenParts) : undefined;
@@ -79,8 +79,7 @@ export function isAfter(a: Position, b: Position): boolean {
 }
 
 /** The event that closes a stream's cursor, after a drop or rename. */
-export const isInvalidate = (position: Position): boolean =>
-	/6F(5A1004.{32})?$/.test(partsOf(position)?.place ?? '');
+export const isInvalidate = (position: Position): boolean => partsOf(position)?.kind === '6F';
 
 export function timeOf(position: StreamPosition): ClusterTime {
 	if (position.kind === 'time') return position;

@@ -1,4 +1,4 @@
-import { isAfter, keyOf, withKeyVersion } from '../../../core/stream/model/position';
+import { isAfter, isInvalidate, keyOf, withKeyVersion } from '../../../core/stream/model/position';
 
 const hex = (text: string) => Buffer.from(text).toString('hex').toUpperCase();
 const UUID = `5A1004${'AB'.repeat(16)}`;
@@ -39,4 +39,13 @@ test.each([
 test("two shards' events of one place are both new to each other across versions", () => {
 	const [a, b] = [token(1, 1, '29', '2B04'), token(2, 1, '29', '2B02')];
 	expect([isAfter(a, b), isAfter(b, a)]).toEqual([true, true]);
+});
+
+test("only an invalidate's token counts as one, whatever the collection's UUID holds", () => {
+	const { data } = token(2, 1, '29');
+	const spelled = [
+		data.replace(UUID, `5A1004${'6F'.repeat(16)}`),
+		data.replace(`6E${UUID}`, `6F${UUID}`),
+	];
+	expect(spelled.map((text) => isInvalidate({ kind: 'token', data: text }))).toEqual([false, true]);
 });
