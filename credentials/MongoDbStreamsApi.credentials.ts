@@ -1,7 +1,7 @@
 import type { Icon, ICredentialType, INodeProperties } from 'n8n-workflow';
 
 import {
-	connectionConditions,
+	connectionDisplayRules,
 	connectionFields,
 	SECRET_FIELDS,
 } from '../core/mongo/connectionFields';
@@ -18,7 +18,7 @@ export class MongoDbStreamsApi implements ICredentialType {
 
 	properties: INodeProperties[] = Object.entries(connectionFields).map(([name, spec]) =>
 		optionProperty(name, spec, {
-			...displayedIf(connectionConditions[name]),
+			...displayedIf(connectionDisplayRules[name]),
 			...(SECRET_FIELDS.includes(name) && { typeOptions: { password: true } }),
 			...(name === 'connectionString' && { required: true }),
 		}),

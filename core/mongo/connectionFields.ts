@@ -1,4 +1,4 @@
-import type { Condition } from '../options/conditions';
+import type { DisplayRule } from '../options/displayRule';
 import { booleanOption, choiceOption, integerOption, textOption } from '../options/optionSpec';
 
 export const DEFAULT_PORT = 27017;
@@ -89,7 +89,7 @@ export const connectionFields = {
 const withValues = { show: { configurationType: ['values'] } };
 const withTls = { show: { tls: [true] } };
 
-export const connectionConditions: Readonly<Record<string, Condition | undefined>> = {
+export const connectionDisplayRules: Readonly<Record<string, DisplayRule | undefined>> = {
 	connectionString: { show: { configurationType: ['connectionString'] } },
 	host: withValues,
 	srv: withValues,

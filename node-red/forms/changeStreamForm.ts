@@ -1,11 +1,11 @@
-import { sendOptions } from '../runtime/messageOptions';
 import { textOption } from '../../core/options/optionSpec';
-import { streamConditions } from '../../core/stream/settings/streamConditions';
+import { streamDisplayRules } from '../../core/stream/settings/streamDisplayRules';
 import {
 	DEFAULT_OPERATION_TYPES,
 	OPERATION_TYPES,
 	streamOptions,
 } from '../../core/stream/settings/streamOptions';
+import { sendOptions } from '../runtime/messageOptions';
 import { fieldPicker, type Form } from './form';
 import { namespaceFields } from './namespaceFields';
 
@@ -20,7 +20,7 @@ const waiting = { hide: { acknowledge: ['immediately'] } };
 const pick = fieldPicker(
 	{ ...namespaceFields, operationTypes, ...streamOptions, ...sendOptions },
 	{
-		...streamConditions,
+		...streamDisplayRules,
 		acknowledgeBy: waiting,
 		checkpointLocation: { show: { checkpointStore: ['directory'] } },
 		contextStore: { show: { checkpointStore: ['context'] } },

@@ -1,11 +1,11 @@
 import {
-	connectionConditions,
+	connectionDisplayRules,
 	connectionFields,
 	SECRET_FIELDS,
 } from '../../core/mongo/connectionFields';
 import { CONNECTION_TYPE, fieldPicker, type Form } from './form';
 
-const pick = fieldPicker(connectionFields, connectionConditions, {
+const pick = fieldPicker(connectionFields, connectionDisplayRules, {
 	...Object.fromEntries(SECRET_FIELDS.map((name) => [name, { credential: 'password' }])),
 	user: { credential: 'text' },
 	configurationType: { isFilled: true },

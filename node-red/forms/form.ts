@@ -1,4 +1,4 @@
-import { type Condition, isMet } from '../../core/options/conditions';
+import { type DisplayRule, isMet } from '../../core/options/displayRule';
 import type { Choice, OptionSpec } from '../../core/options/optionSpec';
 
 export const CONNECTION_TYPE = 'mongodb-streams-connection';
@@ -8,7 +8,7 @@ export type Source = 'str' | 'msg';
 /** One of core's options as a dialog shows it. Plain JSON, since the browser gets it too. */
 export interface Field extends Omit<OptionSpec<unknown>, 'parse'> {
 	name: string;
-	when?: Condition;
+	when?: DisplayRule;
 	/** Always stored with a value. Other fields stay blank until set, so that the URI can fill them. */
 	isFilled?: boolean;
 	/** What blank stands for, where that is not the default. */
@@ -27,7 +27,7 @@ export interface Section {
 	/** A section with a title can be folded. */
 	title?: string;
 	fields: Field[];
-	tips?: Array<{ when: Condition; text: string }>;
+	tips?: Array<{ when: DisplayRule; text: string }>;
 }
 
 export interface Form {
@@ -46,13 +46,13 @@ type Specs = Readonly<Record<string, OptionSpec<unknown>>>;
 /** Returns a function that picks fields from core's tables by name, each with the host's changes. */
 export function fieldPicker<Table extends Specs>(
 	table: Table,
-	conditions: Partial<Record<string, Condition>> = {},
+	displayRules: Partial<Record<string, DisplayRule>> = {},
 	changes: Partial<Record<keyof Table, Partial<Field>>> = {},
 ): (...names: Array<keyof Table & string>) => Field[] {
 	return (...names) =>
 		names.map((name) => {
 			const { parse, ...wording } = table[name];
-			return { ...wording, name, when: conditions[name], ...changes[name] };
+			return { ...wording, name, when: displayRules[name], ...changes[name] };
 		});
 }
 
@@ -77,17 +77,17 @@ export function credentialsOf(form: Form): Record<string, { type: string }> | un
 export const isBlank = (value: unknown): boolean =>
 	value === undefined || value === null || value === '';
 
-/** Tells whether a condition holds, when a blank or hidden field counts as having its default. */
-export function conditionTest(
+/** Tells whether a display rule holds, when a blank or hidden field counts as having its default. */
+export function displayRuleTest(
 	form: Form,
 	stored: (name: string) => unknown,
-): (condition?: Condition) => boolean {
+): (rule?: DisplayRule) => boolean {
 	const fields = new Map(fieldsOf(form).map((field) => [field.name, field]));
 	const valueOf = (name: string): unknown => {
 		const field = fields.get(name);
 		return isBlank(stored(name)) || !holds(field?.when) ? field?.default : stored(name);
 	};
-	const holds = (condition?: Condition): boolean => !condition || isMet(condition, valueOf);
+	const holds = (rule?: DisplayRule): boolean => !rule || isMet(rule, valueOf);
 	return holds;
 }
 
@@ -103,7 +103,7 @@ export function givenValues(
 	form: Form,
 	config: Readonly<Record<string, unknown>>,
 ): Record<string, unknown> {
-	const holds = conditionTest(form, (name) => config[name]);
+	const holds = displayRuleTest(form, (name) => config[name]);
 	const given = fieldsOf(form).filter(
 		(field) => holds(field.when) && isSet(field, config[field.name]),
 	);

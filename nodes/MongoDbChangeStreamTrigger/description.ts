@@ -1,8 +1,8 @@
 import type { INodeProperties, NodeHint } from 'n8n-workflow';
 
-import type { Condition } from '../../core/options/conditions';
+import type { DisplayRule } from '../../core/options/displayRule';
 import { testEventOption } from '../../core/stream/deliver/testEvent';
-import { streamConditions } from '../../core/stream/settings/streamConditions';
+import { streamDisplayRules } from '../../core/stream/settings/streamDisplayRules';
 import {
 	DEFAULT_OPERATION_TYPES,
 	OPERATION_TYPES,
@@ -42,18 +42,18 @@ const EXTRAS: Partial<Record<OptionName, Partial<INodeProperties>>> = {
 	checkpointStore: { hint: "In queue mode, choose 'MongoDB Collection'" },
 };
 
-/** n8n joins a field's conditions with "and", so a field with alternatives is there once for each. */
-const WITHOUT_WAITING: Condition[] = [
+/** n8n joins a field's display rules with "and", so a field with alternatives is there once for each. */
+const WITHOUT_WAITING: DisplayRule[] = [
 	{ show: { processingMode: ['continuous'] } },
 	{ show: { acknowledge: ['immediately'] }, hide: { processingMode: ['continuous'] } },
 ];
 
 function fieldsFor(name: OptionName): INodeProperties[] {
-	const conditions = name === 'maxInFlight' ? WITHOUT_WAITING : [streamConditions[name]];
-	return conditions.map((condition) =>
+	const rules = name === 'maxInFlight' ? WITHOUT_WAITING : [streamDisplayRules[name]];
+	return rules.map((rule) =>
 		optionProperty(name, optionalOptions[name], {
 			...EXTRAS[name],
-			...displayedIf(condition, ['publishFullDocumentOnly']),
+			...displayedIf(rule, ['publishFullDocumentOnly']),
 		}),
 	);
 }

@@ -1,6 +1,6 @@
 import type { INodeProperties } from 'n8n-workflow';
 
-import type { Condition } from '../../core/options/conditions';
+import type { DisplayRule } from '../../core/options/displayRule';
 import type { OptionSpec } from '../../core/options/optionSpec';
 
 function controlFor(
@@ -56,18 +56,18 @@ export function optionProperty(
 
 /** Seen from inside a collection, the names of `topLevel` parameters begin with a slash. */
 export function displayedIf(
-	condition: Condition | undefined,
+	displayRule: DisplayRule | undefined,
 	topLevel: readonly string[] = [],
 ): Partial<INodeProperties> {
-	if (!condition) return {};
-	const rule = (values: Condition['show'] = {}): object =>
+	if (!displayRule) return {};
+	const rule = (values: DisplayRule['show'] = {}): object =>
 		Object.fromEntries(
 			Object.entries(values).map(([name, listed]) => [
 				topLevel.includes(name) ? `/${name}` : name,
 				listed,
 			]),
 		);
-	const rules = Object.entries(condition).map(([kind, values]) => [kind, rule(values)]);
+	const rules = Object.entries(displayRule).map(([kind, values]) => [kind, rule(values)]);
 	return { displayOptions: Object.fromEntries(rules) };
 }
 

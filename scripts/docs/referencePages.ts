@@ -44,7 +44,7 @@ function kindOf({ type, typeOptions = {} }: INodeProperties): string {
 	return `${kind} from ${minValue}${maxValue === undefined ? '' : ` to ${maxValue}`}`;
 }
 
-function conditionsOf({ displayOptions = {} }: INodeProperties): string[] {
+function displayRulesOf({ displayOptions = {} }: INodeProperties): string[] {
 	const listed = (rules: object | undefined, verb: string): string[] =>
 		Object.entries<unknown[]>({ ...rules }).map(
 			([name, values]) =>
@@ -57,14 +57,12 @@ function factsOf(variants: INodeProperties[], path: string): string {
 	const [property] = variants;
 	const preset = property.default;
 	const hasDefault = Array.isArray(preset) || (typeof preset !== 'object' && preset !== '');
-	const conditions = variants
-		.map((variant) => conditionsOf(variant).join(', and '))
-		.join('; or if ');
+	const rules = variants.map((variant) => displayRulesOf(variant).join(', and ')).join('; or if ');
 	return [
 		`${code(path)}. ${kindOf(property)}.`,
 		hasDefault && `Preset: ${[preset].flat().map(code).join(', ')}.`,
 		property.placeholder?.startsWith('e.g. ') && `Example: ${code(property.placeholder.slice(5))}.`,
-		conditions && `Shown if ${conditions}.`,
+		rules && `Shown if ${rules}.`,
 	]
 		.filter(Boolean)
 		.join(' ');
@@ -83,7 +81,7 @@ function choiceTable(choices: INodePropertyOptions[]): string {
 		.join('\n');
 }
 
-/** Properties of one name are one parameter, which is shown under different conditions. */
+/** Properties of one name are one parameter, which is shown under different rules. */
 function entriesOf(properties: INodeProperties[], prefix: string, depth = 3): string[] {
 	return [...new Set(properties.map(({ name }) => name))].flatMap((name) =>
 		entryOf(

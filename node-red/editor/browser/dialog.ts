@@ -1,6 +1,6 @@
-import type { Condition } from '../../../core/options/conditions';
+import type { DisplayRule } from '../../../core/options/displayRule';
 import {
-	conditionTest,
+	displayRuleTest,
 	type Field,
 	fieldsOf,
 	type Form,
@@ -18,13 +18,13 @@ const rowOf = (form: Form, { name }: Field): Query => rootOf(form).find(`[data-f
 const inputOf = (form: Form, name: string): Query => $(`#${idPrefix(form)}${name}`);
 
 function showWhatApplies(form: Form): void {
-	const holds = conditionTest(form, (name) => {
+	const holds = displayRuleTest(form, (name) => {
 		const input = inputOf(form, name);
 		return input.attr('type') === 'checkbox' ? input.prop('checked') : input.val();
 	});
 	for (const field of fieldsOf(form)) rowOf(form, field).toggle(holds(field.when));
 	for (const tip of rootOf(form).find('[data-when]').toArray().map($)) {
-		tip.toggle(holds(JSON.parse(tip.attr('data-when')) as Condition));
+		tip.toggle(holds(JSON.parse(tip.attr('data-when')) as DisplayRule));
 	}
 }
 

@@ -1,7 +1,7 @@
 import {
-	conditionTest,
 	CONNECTION_TYPE,
 	credentialsOf,
+	displayRuleTest,
 	type Field,
 	fieldsOf,
 	type Form,
@@ -31,7 +31,7 @@ function validator(
 		const text = String(value).trim();
 		if (isBlank(value) || VARIABLE.test(text)) return true;
 		if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return true;
-		const isHidden = !conditionTest(form, (name) => this[name])(field.when);
+		const isHidden = !displayRuleTest(form, (name) => this[name])(field.when);
 		return isHidden || `${label}: use a whole number from ${min} to ${max}`;
 	};
 }

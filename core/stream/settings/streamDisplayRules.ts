@@ -1,11 +1,11 @@
-import type { Condition } from '../../options/conditions';
+import type { DisplayRule } from '../../options/displayRule';
 import type { streamOptions } from './streamOptions';
 
 const withEvents = { hide: { publishFullDocumentOnly: [true] } };
 const withDeadLetters = { show: { onFailure: ['deadLetter'] } };
 
 /** An option that is not listed always applies. */
-export const streamConditions: Partial<Record<keyof typeof streamOptions, Condition>> = {
+export const streamDisplayRules: Partial<Record<keyof typeof streamOptions, DisplayRule>> = {
 	lookupFullDocument: withEvents,
 	lookupFullDocumentBeforeChange: withEvents,
 	startAtOperationTime: { show: { startupMode: ['timestamp'] } },
