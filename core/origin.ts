@@ -19,14 +19,35 @@ export interface TriggerBatch {
 	revision?: number;
 	/** Whether the trigger knows that it may have delivered these events before. */
 	isRedelivery?: boolean;
-	/** Whether these are documents of the initial copy. Each copy has its own `streamId`. */
+	/** Whether these are copied documents. A stream's copies have a `streamId` of their own. */
 	isCopy: boolean;
+}
+
+/**
+ * The stretch of a collection that a batch holds whole: any other document in it arrives by a later
+ * event. Ids are Extended JSON, in the order of the source's index on `_id`.
+ */
+export interface CopiedIds {
+	collection: string;
+	/** Absent in a collection's first batch, which begins below all ids. */
+	after?: unknown;
+	through: unknown;
+	/** In the first batch only. Any document above this id arrives by a later event too. */
+	greatest?: unknown;
+	/** How many items the trigger has output. */
+	count: number;
 }
 
 /** What the trigger tells the nodes behind it. Plain JSON, so that a host can store it. */
 export interface TriggerOrigin {
 	/** Absent in a test run. */
 	batch?: TriggerBatch;
+	/** Whether the trigger had nothing more to deliver, or to copy, when it cut the batch. */
+	isCaughtUp?: boolean;
+	/** Set for copied documents, if the trigger runs one batch at a time. */
+	copied?: CopiedIds;
+	/** When the user started the trigger again, if these events may have been delivered before that. */
+	repeatsBefore?: number;
 	/** Whether the items are Extended JSON. */
 	typesKept: boolean;
 	/** The texts in the items that stand for numbers, as `listRenderedNumbers` gives them. */

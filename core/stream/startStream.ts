@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 
 import type { CheckpointStore } from '../stores/store';
 import type { StreamsError } from '../support/errors';
+import { inHostWords } from '../support/hostWords';
 import { pause, TIMED_OUT, untilAborted, withTimeout } from '../support/waiting';
 import { openStore } from './checkpoint/openStore';
 import { BatchScheduler } from './deliver/batchScheduler';
@@ -32,7 +33,8 @@ const REPEATED_GAP_MS = 60_000;
 async function deliverAll(session: StreamSession, until?: ClusterTime): Promise<void> {
 	const sender = new BatchSender(session);
 	await replayPending(session, sender);
-	const buffer = new EventBuffer(session.settings, session.checkpointer.checkpoint.position);
+	const { position, copy } = session.checkpointer.checkpoint;
+	const buffer = new EventBuffer(session.settings, { position, copy });
 	// A fault of the reader comes out only after the events before it were delivered.
 	const outcomes = await Promise.allSettled([
 		new BatchScheduler(session, buffer, sender).drain().catch(session.fail),
@@ -72,7 +74,7 @@ class Supervisor implements RunningStream {
 		this.finished = this.supervise()
 			.catch((error: unknown) => {
 				if (this.stopping.signal.aborted) return;
-				host.log('warn', `The trigger has stopped. ${this.connection.logText(error)}`);
+				host.log('warn', inHostWords`The trigger has stopped. ${this.connection.logText(error)}`);
 				this.giveUp(this.connection.explain(error));
 			})
 			.then(cursorsClosed)
@@ -98,7 +100,10 @@ class Supervisor implements RunningStream {
 		for (;;) {
 			try {
 				await this.runSession();
-				this.host.log('info', 'The trigger has caught up, and rests until it is started again.');
+				this.host.log(
+					'info',
+					inHostWords`The trigger has caught up, and rests until it is started again.`,
+				);
 				return this.host.showStatus?.({ state: 'resting' });
 			} catch (error) {
 				if (this.stopping.signal.aborted) return;

@@ -1,5 +1,6 @@
 import type { CheckpointStore } from '../../stores/store';
-import { isAfter, type Position, timeOf } from '../model/position';
+import { type Position, timeOf } from '../model/position';
+import type { ReadState } from '../model/readState';
 import {
 	formatCheckpoint,
 	type PendingRange,
@@ -13,6 +14,7 @@ const IDLE_SAVE_MS = 10_000;
 /**
  * Keeps the position, so that no event is lost. The invariant: every event up to
  * `checkpoint.position` has been acknowledged, or lies in one of the ranges in `checkpoint.pending`.
+ * The same holds for the copied documents up to `checkpoint.copy.position`.
  *
  * Each change keeps it. `record` moves the position and adds the ranges that cover the stretch, in
  * one step. `split` replaces a range by two that cover the same events. `acknowledge` removes a
@@ -41,11 +43,11 @@ export class Checkpointer {
 	) {}
 
 	/** `superseded` are ranges that were never delivered, and whose events the new ones cover. */
-	record(ranges: PendingRange[], through: Position, superseded: PendingRange[]): void {
+	record(ranges: PendingRange[], state: ReadState, superseded: PendingRange[]): void {
 		for (const range of superseded) this.replace(range, []);
 		this.checkpoint.pending.push(...ranges);
-		this.checkpoint.position = through;
-		if (through.kind === 'token') this.checkpoint.lastEventTime = timeOf(through);
+		Object.assign(this.checkpoint, state);
+		if (ranges[0].through.kind === 'token') this.checkpoint.lastEventTime = timeOf(state.position);
 		this.changes++;
 	}
 
@@ -64,12 +66,12 @@ export class Checkpointer {
 	}
 
 	/** Moves over a stretch in which there was nothing to deliver. */
-	advance(position: Position): void {
-		if (!isAfter(position, this.checkpoint.position)) return;
-		const endsCopy = position.kind !== 'copy' && this.checkpoint.position.kind === 'copy';
-		this.checkpoint.position = position;
+	advance({ position, copy }: ReadState): void {
+		const movesCopy = copy !== this.checkpoint.copy;
+		if (!movesCopy && position === this.checkpoint.position) return;
+		Object.assign(this.checkpoint, { position, copy });
 		this.changes++;
-		this.saveWithin(endsCopy ? 0 : IDLE_SAVE_MS);
+		this.saveWithin(movesCopy ? 0 : IDLE_SAVE_MS);
 	}
 
 	/** Writes even if nothing changed, which also proves that this instance still holds the lease. */

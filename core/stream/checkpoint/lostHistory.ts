@@ -1,4 +1,5 @@
 import { StreamsError } from '../../support/errors';
+import { inHostWords } from '../../support/hostWords';
 import { pause } from '../../support/waiting';
 import type { StreamHost } from '../model/host';
 import {
@@ -13,8 +14,8 @@ import { projecting, type ReadContext } from '../read/page';
 import { type ChangePage, hasPassed, readChanges } from '../read/readChanges';
 import { withDeadline } from '../read/streamConnection';
 import { OPERATION_TYPES } from '../settings/streamOptions';
-import { newCheckpoint } from './openCheckpoint';
-import { oldestNeeded, type StreamCheckpoint } from './streamCheckpoint';
+import { startedAgain, type StartingPoint } from './openCheckpoint';
+import { oldestNeeded, type PendingRange, type StreamCheckpoint } from './streamCheckpoint';
 
 const PROBE_MS = 3_000;
 const PROBE_POLL_MS = 50;
@@ -27,8 +28,8 @@ class HistoryUndone extends StreamsError {
 	constructor(lastEventTime: ClusterTime) {
 		super(
 			'HISTORY_LOST',
-			`The server no longer has the change of ${isoTimeOf(startingAt(lastEventTime))} that the trigger has read. It seems to have been restored from an older backup or snapshot`,
-			"Check what the workflow did with the changes that were undone. Then set 'On History Lost' to go on, or to copy the existing documents again.",
+			inHostWords`The server no longer has the change of ${isoTimeOf(startingAt(lastEventTime))} that the trigger has read. It seems to have been restored from an older backup or snapshot`,
+			inHostWords`Check what the workflow did with the changes that were undone. Then set 'On History Lost' to go on, or to copy the existing documents again.`,
 		);
 	}
 }
@@ -58,9 +59,11 @@ async function firstPage(
 export async function checkNotUndone(context: ReadContext, time?: ClusterTime): Promise<void> {
 	if (!time || context.server.facts.topology === 'sharded') return;
 	const types = OPERATION_TYPES.map(({ value }) => value);
+	const hasExpandedEvents = context.server.facts.version[0] >= 6;
+	const all = { ...context, settings: { ...context.settings, hasExpandedEvents } };
 	let page: ChangePage | undefined;
 	try {
-		page = await firstPage(projecting(context, types, { _id: 1 }), startingAt(time), time);
+		page = await firstPage(projecting(all, types, { _id: 1 }), startingAt(time), time);
 	} catch (error) {
 		// An event that has aged out of the oplog tells nothing, and is not needed to go on.
 		if (isHistoryLost(error)) return;
@@ -96,16 +99,17 @@ async function oplogStart({ server }: ReadContext): Promise<StreamPosition | und
 }
 
 function skipTo(checkpoint: StreamCheckpoint, resumeAt: StreamPosition): StreamCheckpoint {
-	const { position, pending, streamFrom } = checkpoint;
 	const later = (old: StreamPosition): StreamPosition => (isAfter(old, resumeAt) ? old : resumeAt);
+	const shortened = ({ after, readIn, ...range }: PendingRange): PendingRange => ({
+		...range,
+		after: after.kind === 'copy' ? after : later(after),
+		readIn: readIn && { ...readIn, position: later(readIn.position) },
+	});
 	return {
 		...checkpoint,
-		streamFrom: later(streamFrom),
-		position: position.kind === 'copy' ? position : later(position),
-		pending: pending
-			.map((range) =>
-				range.after.kind === 'copy' ? range : { ...range, after: later(range.after) },
-			)
+		position: later(checkpoint.position),
+		pending: checkpoint.pending
+			.map(shortened)
 			.filter(({ after, through }) => isAfter(through, after)),
 	};
 }
@@ -121,14 +125,14 @@ export async function bridgeGap(
 	host: StreamHost,
 	context: ReadContext,
 	checkpoint: StreamCheckpoint,
-	now: StreamPosition,
+	point: StartingPoint,
 	{ fault, isRepeat }: Gap,
 ): Promise<StreamCheckpoint> {
-	const { server, settings } = context;
+	const { settings, now } = point;
 	const copies = settings.onHistoryLost === 'copyExisting';
 	const report = (message: string, advice: string): void => {
 		const remedy = copies
-			? 'The trigger now copies the existing documents. It delivers no deletes for those that are gone.'
+			? inHostWords`The trigger now copies the existing documents. It delivers no deletes for those that are gone.`
 			: advice;
 		host.report(new StreamsError('HISTORY_LOST', message, remedy, { cause: fault }));
 	};
@@ -136,18 +140,17 @@ export async function bridgeGap(
 	if (fault instanceof HistoryUndone) {
 		report(
 			fault.message,
-			'The trigger goes on. Check what the workflow did with the changes that were undone.',
+			inHostWords`The trigger goes on. Check what the workflow did with the changes that were undone.`,
 		);
 	} else {
 		const resumeAt = (copies || isRepeat ? undefined : await oplogStart(context)) ?? now;
 		const gap = `from ${isoTimeOf(oldestNeeded(checkpoint))} to ${isoTimeOf(resumeAt)}`;
 		report(
 			`The changes ${gap} were skipped, as the server's oplog no longer reaches back that far`,
-			'The trigger goes on after the gap. Check what missed those changes, and consider a larger oplog.',
+			inHostWords`The trigger goes on after the gap. Check what missed those changes, and consider a larger oplog.`,
 		);
 		bridged = skipTo(bridged, resumeAt);
 	}
 	if (!copies) return bridged;
-	const { revision, inferred } = checkpoint;
-	return { ...newCheckpoint(server, settings, now, 'copyExisting'), revision, inferred };
+	return { ...startedAgain(checkpoint, point, 'copyExisting'), inferred: checkpoint.inferred };
 }

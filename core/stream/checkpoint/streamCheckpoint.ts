@@ -5,16 +5,18 @@ import type { CollectionList } from '../../mongo/namespace';
 import { StreamsError } from '../../support/errors';
 import {
 	type ClusterTime,
+	type CopyPosition,
 	isAfter,
 	keyOf,
 	type Position,
 	type StreamPosition,
 } from '../model/position';
+import { NO_COPY, type ReadState } from '../model/readState';
 import type { InferredSchema } from '../read/itemShape';
 import { RESET_REMEDY } from '../read/readFaults';
 import type { StreamSettings } from '../settings/streamSettings';
 
-export const CHECKPOINT_FORMAT_VERSION = 1;
+export const CHECKPOINT_FORMAT_VERSION = 2;
 
 /** The events in (after, through] that fall into one partition. */
 export interface PendingRange {
@@ -22,6 +24,10 @@ export interface PendingRange {
 	through: Position;
 	partition: number;
 	partitionCount: number;
+	/** Set during a copy: the state in which the events were read, and are read again. */
+	readIn?: ReadState;
+	/** Set for copied documents that format 1 has delivered under the id of the stream itself. */
+	streamId?: string;
 }
 
 export interface Source {
@@ -37,18 +43,21 @@ export type StorePlace = Pick<
 	'checkpointStore' | 'checkpointLocation' | 'checkpointName'
 >;
 
-export interface StreamCheckpoint {
+/** Everything up to its read state is acknowledged, except the ranges in `pending`. */
+export interface StreamCheckpoint extends ReadState {
 	/** Of two copies, the one with the higher revision is the later. */
 	revision: number;
 	streamId: string;
 	/** Whether 'Discard Checkpoint Once' has acted since it was last switched on. */
 	isResetDone: boolean;
 	source: Source;
-	/** Where the changes begin once the copy is done. */
-	streamFrom: StreamPosition;
-	/** Everything up to here is acknowledged, except the ranges in `pending`. */
-	position: Position;
-	/** Recorded before they are delivered, and delivered again after a restart. */
+	/** 'Start From' and 'Start Time' at the last start, so that a change of them can be told. */
+	start?: { mode: StreamSettings['startupMode']; time?: ClusterTime };
+	/** Set once the user has started again, and so asked for input that was delivered before. */
+	repeat?: { startedAt: number; changesThrough?: StreamPosition; isCopy?: boolean };
+	/** Where a copy of format 1 stands, until the collections that it has left are known. */
+	unfinishedCopy?: CopyPosition;
+	/** Recorded before they are delivered, in that order, and delivered again after a restart. */
 	pending: PendingRange[];
 	/** Of the last change in a batch. A server that lacks it has been restored to an earlier state. */
 	lastEventTime?: ClusterTime;
@@ -82,7 +91,7 @@ export function parseCheckpoint(text: string): StreamCheckpoint {
 		);
 	}
 	if (
-		formatVersion !== CHECKPOINT_FORMAT_VERSION ||
+		(formatVersion !== 1 && formatVersion !== CHECKPOINT_FORMAT_VERSION) ||
 		checksum !== crc32(JSON.stringify(checkpoint))
 	) {
 		throw new StreamsError(
@@ -91,7 +100,27 @@ export function parseCheckpoint(text: string): StreamCheckpoint {
 			`Restore it from a backup, or ${RESET_REMEDY}.`,
 		);
 	}
-	return checkpoint as unknown as StreamCheckpoint;
+	const stored = checkpoint as unknown;
+	return formatVersion === 1 ? fromFormat1(stored as Format1) : (stored as StreamCheckpoint);
+}
+
+/** Format 1 had one position, which went through the copy and then through the changes. */
+type Format1 = Omit<StreamCheckpoint, keyof ReadState> & {
+	position: Position;
+	streamFrom: StreamPosition;
+};
+
+function fromFormat1({ position, streamFrom, pending, ...rest }: Format1): StreamCheckpoint {
+	const copying = { readIn: { position: streamFrom, copy: NO_COPY }, streamId: rest.streamId };
+	return {
+		...rest,
+		...(position.kind === 'copy'
+			? { position: streamFrom, copy: NO_COPY, unfinishedCopy: position }
+			: { position, copy: NO_COPY }),
+		pending: pending.map((range) =>
+			range.after.kind === 'copy' ? { ...range, ...copying } : range,
+		),
+	};
 }
 
 /** For a store that keeps two copies. An unreadable copy wins, so that it is not passed over. */
@@ -122,13 +151,24 @@ export function isContinuedBy(earlier: string | undefined, later: string): boole
 export const rangeId = ({ after, through, partition }: PendingRange): string =>
 	`${keyOf(after)} ${keyOf(through)} ${partition}`;
 
-/** The end of the unbroken run of acknowledged batches. */
-export function acknowledgedPosition({ position, pending }: StreamCheckpoint): Position {
-	return pending.reduce((least, { after }) => (isAfter(least, after) ? after : least), position);
+const earliest = <Kind extends Position>(first: Kind, others: Kind[]): Kind =>
+	others.reduce((least, other) => (isAfter(least, other) ? other : least), first);
+
+/** The end of the unbroken run of acknowledged batches, of the copies or of the changes. */
+export function acknowledgedPosition(checkpoint: StreamCheckpoint, isCopy: boolean): Position {
+	const starts = checkpoint.pending.map(({ after }) => after);
+	return earliest<Position>(
+		isCopy ? checkpoint.copy.position : checkpoint.position,
+		starts.filter(({ kind }) => (kind === 'copy') === isCopy),
+	);
 }
 
 /** The server's oplog has to reach back to here. */
-export function oldestNeeded(checkpoint: StreamCheckpoint): StreamPosition {
-	const position = acknowledgedPosition(checkpoint);
-	return position.kind === 'copy' ? checkpoint.streamFrom : position;
+export function oldestNeeded({ position, pending }: StreamCheckpoint): StreamPosition {
+	return earliest(
+		position,
+		pending.map(({ after, readIn }) =>
+			after.kind === 'copy' ? (readIn?.position ?? position) : after,
+		),
+	);
 }

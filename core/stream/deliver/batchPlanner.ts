@@ -1,5 +1,6 @@
 import type { PendingRange } from '../checkpoint/streamCheckpoint';
 import { isAfter } from '../model/position';
+import { stateAt } from '../model/readState';
 import type { StreamSettings } from '../settings/streamSettings';
 import { type EventBuffer, MAX_BATCH_BYTES } from './eventBuffer';
 import { documentKeyOf, partitionOf, type ReadyEvent } from './readyEvents';
@@ -10,10 +11,21 @@ export interface PendingBatch {
 	range: PendingRange;
 	events: ReadyEvent[];
 	isRedelivery?: boolean;
+	/** Whether the reader had nothing more when the batch was cut. */
+	isCaughtUp?: boolean;
 }
 
 const runsSideBySide = (settings: StreamSettings): boolean =>
 	settings.maxPartitionCount > 1 || settings.processingMode === 'continuous';
+
+/** A range is read again in one state, so its events must have been read in one. */
+function isReadAlike({ position, readIn }: ReadyEvent, other: ReadyEvent): boolean {
+	if (position.kind !== 'copy')
+		return other.position.kind !== 'copy' && readIn.copy === other.readIn.copy;
+	const isSameCopy =
+		other.position.kind === 'copy' && readIn.copy.current === other.readIn.copy.current;
+	return isSameCopy && readIn.position === other.readIn.position;
+}
 
 /**
  * A round is the events that are cut into batches together, one batch for each partition. This is
@@ -23,10 +35,9 @@ export function roundLength(events: ReadyEvent[], settings: StreamSettings, dept
 	const { maxPartitionCount } = settings;
 	const [maxCount, maxBytes] = [depth * settings.maxBatchSize, depth * MAX_BATCH_BYTES];
 	const batches = Array.from({ length: maxPartitionCount }, () => ({ count: 0, bytes: 0 }));
-	const isCopy = events[0].position.kind === 'copy';
 	const checksKeys = runsSideBySide(settings);
 	for (const [index, event] of events.entries()) {
-		if ((event.position.kind === 'copy') !== isCopy) return index;
+		if (!isReadAlike(events[0], event)) return index;
 		// A drop or rename concerns every document, so nothing may run beside it.
 		if (checksKeys && documentKeyOf(event) === null) return Math.max(index, 1);
 		const batch = batches[partitionOf(event, maxPartitionCount)];
@@ -54,9 +65,9 @@ export function unmixedLength(
 }
 
 /**
- * Cuts the buffer's first events into one batch for each partition, and records their ranges. What a full batch
- * has no room for goes back into the buffer, under a pending range that the next round replaces.
- * That range has never been delivered, so it is free to change.
+ * Cuts the buffer's first events into one batch for each partition, and records their ranges. What a
+ * full batch has no room for goes back into the buffer, under a pending range that the next round
+ * replaces. That range has never been delivered, so it is free to change.
  */
 export class BatchPlanner {
 	private leftOver: PendingRange[] = [];
@@ -70,10 +81,13 @@ export class BatchPlanner {
 	cut(length: number): PendingBatch[] {
 		const { checkpointer, settings } = this.session;
 		const events = this.buffer.take(length);
-		const last = events[length - 1].position;
-		if (last.kind !== 'copy') checkpointer.advance(checkpointer.checkpoint.streamFrom);
-		const { position } = checkpointer.checkpoint;
+		const { position: last, readIn } = events[length - 1];
+		const { copy, position: changesAt } = checkpointer.checkpoint;
+		const { current, queue } = readIn.copy;
+		const copiedAt = current && copy.current !== current ? current.start : copy.position;
+		const position = last.kind === 'copy' ? copiedAt : changesAt;
 		const through = isAfter(position, last) ? position : last;
+		const reading = (last.kind === 'copy' || queue.length > 0) && { readIn };
 
 		const partitionCount = settings.maxPartitionCount;
 		const shares = Array.from({ length: partitionCount }, (): ReadyEvent[] => []);
@@ -84,7 +98,7 @@ export class BatchPlanner {
 		for (const [partition, share] of shares.entries()) {
 			if (share.length === 0) continue;
 			const after = this.leftOver.find((range) => range.partition === partition)?.after ?? position;
-			const range = { after, through, partition, partitionCount };
+			const range = { after, through, partition, partitionCount, ...reading };
 			const rest = share.splice(roundLength(share, settings));
 			const end = rest.length > 0 ? share[share.length - 1].position : through;
 			batches.push({ range: { ...range, through: end }, events: share });
@@ -92,10 +106,13 @@ export class BatchPlanner {
 		}
 
 		const ranges = [...batches, ...rests].map(({ range }) => range);
-		checkpointer.record(ranges, through, this.leftOver);
+		checkpointer.record(ranges, stateAt(readIn, through), this.leftOver);
 		this.leftOver = ranges.slice(batches.length);
 		const waiting = new Set(rests.flatMap((rest) => rest.events));
 		if (waiting.size > 0) this.buffer.putBack(events.filter((event) => waiting.has(event)));
-		return batches;
+		const { buffer } = this;
+		const isCaughtUp =
+			buffer.isCaughtUp && buffer.events.length + buffer.end.copy.queue.length === 0;
+		return batches.map((batch) => ({ ...batch, isCaughtUp }));
 	}
 }

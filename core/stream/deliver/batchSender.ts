@@ -1,13 +1,16 @@
 import type { ServerFacts } from '../../mongo/serverFacts';
 import type { TriggerOrigin } from '../../origin';
 import { StreamsError } from '../../support/errors';
+import { inHostWords } from '../../support/hostWords';
 import { inSlices, type Steps } from '../../support/steps';
 import { backOffMs, pause, TIMED_OUT, untilAborted, withTimeout } from '../../support/waiting';
 import { listRenderedNumbers } from '../../values/ejson/renderedNumbers';
 import { acknowledgedPosition, type PendingRange } from '../checkpoint/streamCheckpoint';
 import type { Batch, BatchResult } from '../model/host';
-import { keyOf, timeOf } from '../model/position';
+import { isAfter, keyOf, timeOf } from '../model/position';
+import { copyProgress, stateAt } from '../model/readState';
 import { describeEvent } from '../read/itemShape';
+import { idJson } from '../read/storedDocuments';
 import type { StreamSettings } from '../settings/streamSettings';
 import type { PendingBatch } from './batchPlanner';
 import { storeDeadLetter } from './deadLetters';
@@ -54,33 +57,62 @@ function* takeItems(
 	return items;
 }
 
+/** Only where batches run one at a time is no newer change delivered before this batch has ended. */
+function copiedIds(
+	{ after, through, readIn, partitionCount }: PendingRange,
+	{ processingMode, acknowledge }: StreamSettings,
+	count: number,
+): TriggerOrigin['copied'] {
+	const lastId = readIn?.copy.current?.lastId;
+	const isAlone =
+		partitionCount === 1 && processingMode !== 'continuous' && acknowledge !== 'immediately';
+	if (!isAlone || !lastId || after.kind !== 'copy' || through.kind !== 'copy' || !through.id)
+		return undefined;
+	return {
+		collection: through.collection as string,
+		...(after.id ? { after: idJson(after.id) } : { greatest: idJson(lastId) }),
+		through: idJson(through.id),
+		count,
+	};
+}
+
 /** What the host gets for one attempt at a batch. */
 function batchOf(
 	session: StreamSession,
-	{ range, events, isRedelivery = false }: PendingBatch,
+	{ range, events, isRedelivery = false, isCaughtUp }: PendingBatch,
 	items: Batch['items'],
 ): Batch {
 	const { checkpoint } = session.checkpointer;
 	const { position: last, clockOffset } = events[events.length - 1];
 	const serverSeconds = Math.floor(Date.now() / 1000) + clockOffset;
+	const isCopy = last.kind === 'copy';
+	const { repeat } = checkpoint;
+	const isRepeat = isCopy
+		? repeat?.isCopy
+		: repeat?.changesThrough && !isAfter(events[0].position, repeat.changesThrough);
 	return {
 		items,
 		origin: {
 			...originOf(session.settings, session.connection.facts ?? session.serverFacts, items),
 			batch: {
-				streamId: checkpoint.streamId,
+				streamId: range.streamId ?? checkpoint.streamId + (isCopy ? '/copy' : ''),
 				after: keyOf(range.after),
 				through: keyOf(range.through),
 				partition: range.partition,
 				partitionCount: range.partitionCount,
-				acknowledgedThrough: keyOf(acknowledgedPosition(checkpoint)),
+				acknowledgedThrough: keyOf(acknowledgedPosition(checkpoint, isCopy)),
 				// The checkpoint is saved before each attempt, which raises its revision.
 				revision: checkpoint.revision,
 				isRedelivery,
-				isCopy: last.kind === 'copy',
+				isCopy,
 			},
+			isCaughtUp,
+			copied: copiedIds(range, session.settings, items.length),
+			repeatsBefore: isRepeat ? repeat?.startedAt : undefined,
 		},
 		lagSeconds: last.kind === 'copy' ? undefined : Math.max(0, serverSeconds - timeOf(last).t),
+		copy:
+			isCopy && range.readIn ? copyProgress(stateAt(range.readIn, range.through).copy) : undefined,
 		warnings: session.warnings,
 		checkpoint: session.checkpointer.savedText,
 	};
@@ -119,8 +151,8 @@ export class BatchSender {
 					return await this.isolateFailures(batch, result.reason, attempts);
 				}
 				this.reportOnce(
-					`${MAX_DEAD_LETTERS_IN_A_ROW} events in a row became dead letters, so the trigger retries instead`,
-					'It goes on when the workflow succeeds again. If these events are all bad, restart the trigger to set more aside.',
+					inHostWords`${MAX_DEAD_LETTERS_IN_A_ROW} events in a row became dead letters, so the trigger retries instead`,
+					inHostWords`It goes on when the workflow succeeds again. If these events are all bad, restart the trigger to set more aside.`,
 				);
 			}
 			const waitMs = backOffMs(tries, FIRST_RETRY_MS, LONGEST_RETRY_MS);
@@ -186,9 +218,8 @@ export class BatchSender {
 				abandon.abort();
 				return {
 					status: 'interrupted',
-					reason: `The workflow gave no word of a batch within ${timeoutMs / 1000} s`,
-					remedy:
-						"The batch is delivered again, with twice the time. If the workflow is just slow, raise 'Acknowledge Timeout' or lower 'Max Batch Size'.",
+					reason: inHostWords`The workflow gave no word of a batch within ${timeoutMs / 1000} s`,
+					remedy: inHostWords`The batch is delivered again, with twice the time. If the workflow is just slow, raise 'Acknowledge Timeout' or lower 'Max Batch Size'.`,
 				};
 			},
 			(error: unknown) => ({

@@ -1,5 +1,5 @@
 import { untilAborted } from '../../support/waiting';
-import type { Position } from '../model/position';
+import type { ReadState } from '../model/readState';
 import type { StreamSettings } from '../settings/streamSettings';
 import type { ReadyEvent } from './readyEvents';
 
@@ -12,13 +12,13 @@ export class EventBuffer {
 	/** Nothing more will come. */
 	isClosed = false;
 	private bytes = 0;
-	private isCaughtUp = true;
+	isCaughtUp = true;
 	private waiters: (() => void)[] = [];
 
 	constructor(
 		private readonly settings: StreamSettings,
 		/** How far the reader has come, which may be past the last event. */
-		public end: Position,
+		public end: ReadState,
 	) {}
 
 	get isFull(): boolean {
@@ -32,7 +32,7 @@ export class EventBuffer {
 		return this.events.length > 0 && (this.isFull || this.isCaughtUp || this.isClosed);
 	}
 
-	add(events: ReadyEvent[], end: Position, isCaughtUp: boolean): void {
+	add(events: ReadyEvent[], end: ReadState, isCaughtUp: boolean): void {
 		for (const event of events) {
 			this.events.push(event);
 			this.bytes += event.bytes.length;

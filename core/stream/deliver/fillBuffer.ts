@@ -1,9 +1,8 @@
 import { checkNotUndone } from '../checkpoint/lostHistory';
-import { type ClusterTime, type Position, timeOf } from '../model/position';
-import type { ReadContext } from '../read/page';
+import { type ClusterTime, timeOf } from '../model/position';
+import { copyProgress, type ReadState, stateAt } from '../model/readState';
+import type { Page } from '../read/page';
 import { readOnwards } from '../read/readEvents';
-import { withDeadline } from '../read/streamConnection';
-import { findWatchedCollections } from '../read/watchedCollections';
 import type { EventBuffer } from './eventBuffer';
 import { prepareEvents, type ReadyEvent } from './readyEvents';
 import { Recovery } from './recovery';
@@ -11,42 +10,22 @@ import { readContext, type StreamSession } from './session';
 
 const COPY_LOG_MS = 5_000;
 
-async function estimateDocuments(context: ReadContext): Promise<number> {
-	const db = context.server.client.db(context.settings.database);
-	let total = 0;
-	for (const name of (await findWatchedCollections(context)).existing) {
-		total += await withDeadline(db.collection(name).estimatedDocumentCount());
-	}
-	return total;
-}
-
-/** Returns a function to call with each position that the reader reaches. */
-async function followCopy(
-	{ host }: StreamSession,
-	context: ReadContext,
-	from: Position,
-): Promise<(at: Position) => void> {
-	let copied = from.kind === 'copy' ? Number(from.label) : undefined;
-	const total = copied === undefined ? 0 : await estimateDocuments(context);
+/** Returns a function to call with each page, which logs and shows how far a copy has come. */
+function followCopy({ host }: StreamSession, from: ReadState): (page: Page) => void {
 	let loggedAt = 0;
-	host.showStatus?.(
-		copied === undefined
-			? { state: 'watching', lagSeconds: 0 }
-			: { state: 'copying', copied, total },
-	);
-	return (at) => {
-		if (copied === undefined) return;
-		if (at.kind !== 'copy') {
-			host.log('info', `Read all ${copied} existing documents. Changes follow.`);
-			host.showStatus?.({ state: 'watching', lagSeconds: 0 });
-			copied = undefined;
-			return;
-		}
-		copied = Number(at.label);
+	if (from.copy.queue.length === 0) host.showStatus?.({ state: 'watching', lagSeconds: 0 });
+	return ({ readIn, end }) => {
+		const progress = copyProgress(readIn.copy);
+		if (!progress) return;
+		const { collection, copied, total } = progress;
 		host.showStatus?.({ state: 'copying', copied, total });
-		if (Date.now() - loggedAt < COPY_LOG_MS) return;
-		loggedAt = Date.now();
-		host.log('info', `Copying existing documents: read ${copied} of about ${total}.`);
+		if (Date.now() - loggedAt >= COPY_LOG_MS) {
+			loggedAt = Date.now();
+			host.log('info', `Copying "${collection}": read ${copied} of about ${total}.`);
+		}
+		if (end.copy.current) return;
+		host.log('info', `Read all ${copied} existing documents of "${collection}".`);
+		if (end.copy.queue.length === 0) host.showStatus?.({ state: 'watching', lagSeconds: 0 });
 	};
 }
 
@@ -63,13 +42,8 @@ export async function fillBuffer(
 		try {
 			const context = await readContext(session, shape.stages);
 			await checkNotUndone(context, lastEventTime);
-			const reach = await followCopy(session, context, buffer.end);
-			for await (const page of readOnwards(
-				context,
-				session.checkpointer.checkpoint.streamFrom,
-				buffer.end,
-				until,
-			)) {
+			const follow = followCopy(session, buffer.end);
+			for await (const page of readOnwards(context, buffer.end, until)) {
 				recovery.succeeded();
 				const last = page.events.at(-1)?.position;
 				if (last?.kind === 'token') lastEventTime = timeOf(last);
@@ -77,11 +51,13 @@ export async function fillBuffer(
 				try {
 					await prepareEvents(page, shape, host, ready);
 				} catch (error) {
-					buffer.add(ready, ready.at(-1)?.position ?? buffer.end, true);
+					const last = ready.at(-1);
+					buffer.add(ready, last ? stateAt(last.readIn, last.position) : buffer.end, true);
 					throw error;
 				}
 				buffer.add(ready, page.end, page.isCaughtUp);
-				reach(page.end);
+				if (page.notice) host.report(page.notice);
+				follow(page);
 				while (buffer.isFull) await buffer.nextChange(signal);
 			}
 			return;

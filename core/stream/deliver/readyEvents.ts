@@ -5,18 +5,19 @@ import { inSlices } from '../../support/steps';
 import { asBuffer, ElementType, findElement } from '../../values/bson/rawDocument';
 import { type JsonObject, valueAt } from '../../values/ejson/fromBson';
 import type { StreamHost } from '../model/host';
+import type { ReadState } from '../model/readState';
 import { describeEvent, type ItemShape } from '../read/itemShape';
 import type { Page, RawEvent } from '../read/page';
+import { STRUCTURE_TYPES } from '../settings/streamOptions';
 
 export interface ReadyEvent extends RawEvent {
 	/** Converted ahead of time, and given away once, since the workflow may change it. */
 	item?: JsonObject;
 	/** The server's clock less ours, in seconds, so that lag does not depend on the two agreeing. */
 	clockOffset: number;
+	readIn: ReadState;
 	documentKey?: string | null;
 }
-
-const COLLECTION_EVENTS: readonly unknown[] = ['drop', 'rename', 'dropDatabase'];
 
 function readDocumentKey(bytes: Buffer): string | null {
 	const key = findElement(bytes, 'documentKey');
@@ -25,7 +26,7 @@ function readDocumentKey(bytes: Buffer): string | null {
 	if (id) return JSON.stringify(valueAt(bytes, id.type, id.start, false));
 	const type = findElement(bytes, 'operationType');
 	// Events whose key the pipeline removed count as one document, which keeps them all in order.
-	return type && COLLECTION_EVENTS.includes(valueAt(bytes, type.type, type.start, false))
+	return type && STRUCTURE_TYPES.includes(String(valueAt(bytes, type.type, type.start, false)))
 		? null
 		: '';
 }
@@ -48,7 +49,7 @@ export function partitionOf(event: ReadyEvent, partitionCount: number): number {
  * Turns a page's events into items. On a fault, `ready` holds the events before the one at fault.
  */
 export async function prepareEvents(
-	page: Page,
+	page: Pick<Page, 'events' | 'readIn' | 'serverSeconds'>,
 	shape: ItemShape,
 	host: StreamHost,
 	ready: ReadyEvent[],
@@ -61,7 +62,7 @@ export async function prepareEvents(
 		for (const { bytes, position } of page.events) {
 			const decoded = inSlices(shape.itemOf(bytes));
 			const item = decoded instanceof Promise ? await decoded : decoded;
-			if (item) ready.push({ bytes, position, item, clockOffset });
+			if (item) ready.push({ bytes, position, item, clockOffset, readIn: page.readIn });
 			else dropped.push(bytes);
 			if (pacer.isDue()) await pacer.pause();
 		}

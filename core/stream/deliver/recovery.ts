@@ -1,4 +1,5 @@
 import type { ErrorCode, StreamsError } from '../../support/errors';
+import { inHostWords } from '../../support/hostWords';
 import { backOffMs, pause, untilAborted } from '../../support/waiting';
 import type { StreamHost } from '../model/host';
 import type { StreamConnection } from '../read/streamConnection';
@@ -48,7 +49,7 @@ export class Recovery {
 			this.loggedAt = now;
 			this.host.log(
 				'warn',
-				`The trigger keeps its position and tries again. ${this.connection.logText(fault)}`,
+				inHostWords`The trigger keeps its position and tries again. ${this.connection.logText(fault)}`,
 			);
 		}
 		if (now - this.since >= REPORT_AFTER_MS && this.reported !== fault.code) {
@@ -60,7 +61,7 @@ export class Recovery {
 	}
 
 	succeeded(): void {
-		if (this.failures > 0) this.host.log('info', 'The trigger has recovered.');
+		if (this.failures > 0) this.host.log('info', inHostWords`The trigger has recovered.`);
 		this.failures = this.loggedAt = 0;
 		this.reported = undefined;
 	}

@@ -1,7 +1,8 @@
+import { inHostWords } from '../../support/hostWords';
 import { untilAborted } from '../../support/waiting';
 import { checkNotUndone } from '../checkpoint/lostHistory';
 import type { PendingRange } from '../checkpoint/streamCheckpoint';
-import { isAfter } from '../model/position';
+import { NO_COPY } from '../model/readState';
 import { readRange } from '../read/readEvents';
 import type { BatchSender } from './batchSender';
 import { MAX_BATCH_BYTES } from './eventBuffer';
@@ -22,12 +23,12 @@ async function readAgain(
 	await checkNotUndone(context, session.checkpointer.checkpoint.lastEventTime);
 	const events: ReadyEvent[] = [];
 	let bytes = 0;
-	for await (const page of readRange(
-		context,
-		session.checkpointer.checkpoint.streamFrom,
-		range.after,
-		range.through,
-	)) {
+	const {
+		after,
+		through,
+		readIn = { position: session.checkpointer.checkpoint.position, copy: NO_COPY },
+	} = range;
+	for await (const page of readRange(context, readIn, after, through)) {
 		const ready: ReadyEvent[] = [];
 		await prepareEvents(page, session.shape, session.host, ready);
 		for (const event of ready) {
@@ -45,14 +46,15 @@ async function readAgain(
 export async function replayPending(session: StreamSession, sender: BatchSender): Promise<void> {
 	const { host, checkpointer, signal } = session;
 	if (runningBatches.has(host.checkpointKey)) {
-		host.log('info', 'Waiting for the batches that were running when the trigger last stopped.');
+		host.log(
+			'info',
+			inHostWords`Waiting for the batches that were running when the trigger last stopped.`,
+		);
 		await untilAborted(collectRunning(session), signal);
 		runningBatches.delete(host.checkpointKey);
 	}
 	const recovery = new Recovery(host, session.connection, signal);
-	const ranges = checkpointer.checkpoint.pending.toSorted(
-		(a, b) => Number(isAfter(a.after, b.after)) - Number(isAfter(b.after, a.after)),
-	);
+	const ranges = [...checkpointer.checkpoint.pending];
 	for (let range = ranges.shift(); range; range = ranges.shift()) {
 		const whole = range;
 		const { events, isWhole } = await recovery.retry(() => readAgain(session, whole));

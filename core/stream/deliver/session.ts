@@ -59,15 +59,18 @@ export async function openSession(
 	connection.verify = undefined;
 	const context = await readContext(basis, shapingStages(settings));
 	const { server } = context;
-	const { warnings } = await findWatchedCollections(context);
+	await findWatchedCollections(context);
 	const openedAt = await serverTime(context);
+	// Listed again, so that a collection that was made meanwhile is in the copy or in the stream.
+	const { existing, warnings } = await findWatchedCollections(context);
 	const now = justAfter(openedAt);
 	const isLate = missedSeconds > 0 && settings.startupMode === 'latest';
 	const start = isLate ? startingAt({ t: openedAt.t - missedSeconds, i: 0 }) : now;
 
-	let checkpoint = await openCheckpoint(host, store, server, settings, start);
-	if (gap) checkpoint = await bridgeGap(host, context, checkpoint, now, gap);
-	else if (checkpoint.streamFrom !== now) await checkHistory(context, checkpoint);
+	const point = { server, settings, existing, now };
+	let checkpoint = await openCheckpoint(host, store, { ...point, now: start });
+	if (gap) checkpoint = await bridgeGap(host, context, checkpoint, point, gap);
+	else if (checkpoint.position !== now) await checkHistory(context, checkpoint);
 	const shape = await resolveItemShape(context, checkpoint.inferred);
 	checkpoint.inferred = shape.inferred;
 

@@ -5,6 +5,7 @@ import type { JsonObject } from '../../values/ejson/fromBson';
 import { isHistoryLost } from '../checkpoint/lostHistory';
 import type { Batch } from '../model/host';
 import { type ClusterTime, justAfter, startingAt } from '../model/position';
+import { NO_COPY } from '../model/readState';
 import { type ItemShape, resolveItemShape } from '../read/itemShape';
 import type { ReadContext } from '../read/page';
 import { readChanges, serverTime } from '../read/readChanges';
@@ -54,12 +55,16 @@ async function recentChange(
 	now: ClusterTime,
 ): Promise<JsonObject | undefined> {
 	const budget = AbortSignal.timeout(LOOK_BACK_BUDGET_MS);
-	const limited = { ...context, signal: AbortSignal.any([context.signal, budget]) };
+	const limited = {
+		...context,
+		settings: { ...context.settings, startupMode: 'latest' as const },
+		signal: AbortSignal.any([context.signal, budget]),
+	};
 	let item: JsonObject | undefined;
 	try {
 		for (const seconds of LOOK_BACK_SECONDS) {
 			const from = startingAt({ t: now.t - seconds, i: 0 });
-			for await (const { events } of readOnwards(limited, from, from, now)) {
+			for await (const { events } of readOnwards(limited, { position: from, copy: NO_COPY }, now)) {
 				item = (await firstItem(events.map(({ bytes }) => bytes).reverse(), shape)) ?? item;
 			}
 			if (item) break;

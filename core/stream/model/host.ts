@@ -5,12 +5,15 @@ import type { CheckpointStore } from '../../stores/store';
 import type { StreamsError } from '../../support/errors';
 import type { Steps } from '../../support/steps';
 import type { JsonObject } from '../../values/bson/json';
+import type { CopyProgress } from './readState';
 
 export interface Batch {
 	items: JsonObject[];
 	origin: TriggerOrigin;
 	/** How far the batch's last event is behind the server. Absent for copied documents. */
 	lagSeconds?: number;
+	/** Set for copied documents: how far their collection has come with this batch. */
+	copy?: CopyProgress;
 	/** Things the user should know, such as a collection that does not exist. */
 	warnings: string[];
 	/** The stored checkpoint as of this delivery, for a host that keeps a copy with each execution. */

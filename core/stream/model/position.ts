@@ -17,7 +17,7 @@ export interface TimePosition extends ClusterTime {
 	kind: 'time';
 }
 
-/** Just after one document of the initial copy, or before the first. */
+/** Just after one copied document, or before a collection's first. */
 export interface CopyPosition {
 	kind: 'copy';
 	/** Digits that order the copy's positions, since ids of mixed types do not sort as text. */
@@ -25,13 +25,14 @@ export interface CopyPosition {
 	collection?: string;
 	/** The BSON document `{ copiedId }` in base64, which keeps the id's exact type. */
 	id?: string;
+	/** In place of `id`: after the event that gives the collection's options, or its indexes. */
+	step?: 'create' | 'createIndexes';
 }
 
 export type StreamPosition = TokenPosition | TimePosition;
 export type Position = StreamPosition | CopyPosition;
 
-export const LABEL_DIGITS = 13;
-export const COPY_START: CopyPosition = { kind: 'copy', label: '0'.repeat(LABEL_DIGITS) };
+export const labelOf = (count: number): string => String(count).padStart(13, '0');
 
 /** Every resume token starts with this byte and its cluster time. */
 export const TOKEN_FORM = /^82[0-9A-F]{16}/;
@@ -51,7 +52,7 @@ const partsOf = (position: Position): TokenParts | undefined =>
 const hex = (value: number): string => value.toString(16).toUpperCase().padStart(8, '0');
 
 /**
- * The keys of one stream sort as text as their positions do: the copy first, then the changes.
+ * The keys of a stream's changes sort as text as their positions do, and so do those of its copies.
  * Tokens do so only within one version, and an upgraded server gives the same events a new one.
  * So a stream spells all its keys with the version that it began with.
  */

@@ -41,6 +41,7 @@ export function stagesPassingMovedDocuments(context: ReadContext): Document[] {
 async function lookUpById(context: ReadContext, bytes: Uint8Array): Promise<Uint8Array[]> {
 	const event = toBsonValue(bsonToJson(bytes, true)) as Document;
 	const { ns, documentKey } = event;
+	if (!documentKey) return [bytes];
 	// Without a shard key in its documentKey, the document is simply gone.
 	if (fieldsOf(documentKey).length === 1) return [];
 	const cursor = new RawCursor(context.server.client, {

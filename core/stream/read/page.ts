@@ -1,6 +1,7 @@
 import type { Document } from 'mongodb';
 
 import type { Position } from '../model/position';
+import type { ReadState } from '../model/readState';
 import type { StreamSettings } from '../settings/streamSettings';
 import type { Server } from './streamConnection';
 
@@ -12,8 +13,10 @@ export interface RawEvent {
 
 export interface Page {
 	events: RawEvent[];
+	/** The state in which the events were read, apart from their own positions. */
+	readIn: ReadState;
 	/** Where reading goes on: at the last event, or past it. */
-	end: Position;
+	end: ReadState;
 	/** False if the server surely has more to give right now. */
 	isCaughtUp: boolean;
 	/** The server's clock, in seconds, when it answered. */

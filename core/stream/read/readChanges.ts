@@ -2,6 +2,7 @@ import type { Document } from 'mongodb';
 
 import { ServerCode, serverCodeOf } from '../../mongo/serverCodes';
 import { StreamsError } from '../../support/errors';
+import { inHostWords } from '../../support/hostWords';
 import { pause } from '../../support/waiting';
 import {
 	type ClusterTime,
@@ -30,7 +31,7 @@ import { withDeadline } from './streamConnection';
 /** The server answers as soon as there is an event; this is how long it holds an empty reply. */
 const IDLE_REPLY_MS = 1_000;
 
-export interface ChangePage extends Page {
+export interface ChangePage extends Omit<Page, 'readIn' | 'end'> {
 	end: StreamPosition;
 }
 
@@ -54,7 +55,7 @@ const EXPANDED_FIELDS = ['collectionUUID', 'operationDescription'];
 function pipelineOf(context: ReadContext, from?: StreamPosition): Document[] {
 	const { server, settings } = context;
 	const { lookupFullDocument: after, lookupFullDocumentBeforeChange: before } = settings;
-	const showExpandedEvents = canDisambiguatePaths(server.facts);
+	const showExpandedEvents = settings.hasExpandedEvents || canDisambiguatePaths(server.facts);
 	const options = {
 		...(after !== 'default' && { fullDocument: after }),
 		...(before !== 'default' && before !== 'off' && { fullDocumentBeforeChange: before }),
@@ -63,7 +64,7 @@ function pipelineOf(context: ReadContext, from?: StreamPosition): Document[] {
 	return [
 		...(from ? stagesFrom(from, options) : [{ $changeStream: options }]),
 		...selectionStages(settings, settings.operationTypes),
-		...(showExpandedEvents ? [{ $unset: EXPANDED_FIELDS }] : []),
+		...(showExpandedEvents && !settings.hasExpandedEvents ? [{ $unset: EXPANDED_FIELDS }] : []),
 		...stagesPassingMovedDocuments(context),
 	];
 }
@@ -92,7 +93,7 @@ export async function serverTime(context: ReadContext): Promise<ClusterTime> {
 		throw new StreamsError(
 			'UNSUPPORTED_SERVER',
 			'This server reports no cluster time (operationTime)',
-			'The trigger needs that to fix its position. Use MongoDB 4.4 or later, not a look-alike.',
+			inHostWords`The trigger needs that to fix its position. Use MongoDB 4.4 or later, not a look-alike.`,
 		);
 	} catch (error) {
 		throw explainReadFault(error);

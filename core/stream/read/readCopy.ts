@@ -1,117 +1,224 @@
-import { BSON, type Document, Timestamp } from 'mongodb';
-
-import { findElement } from '../../values/bson/rawDocument';
-import { bsonToJson } from '../../values/ejson/fromBson';
-import { toBsonValue } from '../../values/toBson';
-import { type CopyPosition, LABEL_DIGITS, type StreamPosition, timeOf } from '../model/position';
-import { LateInserts } from './lateInserts';
+import {
+	type ClusterTime,
+	type CopyPosition,
+	labelOf,
+	type StreamPosition,
+	timeOf,
+	type TokenPosition,
+} from '../model/position';
+import {
+	type CollectionCopy,
+	type CopyState,
+	type ReadState,
+	withoutQueued,
+} from '../model/readState';
+import { type Insert, InsertReader } from './inserts';
 import { type Page, pageSize, type RawEvent, type ReadContext } from './page';
-import { RawCursor, type RawPage } from './rawCursor';
-import { commentOf, serverTime } from './readChanges';
-import { explainReadFault, lostEventId } from './readFaults';
-import { asInsertEventStage } from './serverStages';
+import { readDocuments, type StoredDocuments } from './storedDocuments';
+import { withDeadline } from './streamConnection';
+import { describeCollection } from './structureEvents';
 import { findWatchedCollections } from './watchedCollections';
 
-/** `$expr` compares across types, where a plain `$gt` would skip ids of another type. */
-function idBound(
-	operator: '$gt' | '$lte',
-	at: CopyPosition | undefined,
-	collection: string,
-): Document[] {
-	if (at?.id === undefined || at.collection !== collection) return [];
-	// Through Extended JSON, which keeps what plain decoding loses of an id's types.
-	const id = toBsonValue(bsonToJson(Buffer.from(at.id, 'base64'), true).copiedId);
-	return [{ $match: { $expr: { [operator]: ['$_id', { $literal: id }] } } }];
-}
+/** A chunk waits until the stream has passed its time, which on an idle shard takes ten seconds. */
+const chunkSize = ({ server, settings }: ReadContext): number =>
+	pageSize(settings) * (server.facts.topology === 'sharded' ? 50 : 1);
+
+const streamsInserts = ({ settings }: ReadContext): boolean =>
+	settings.operationTypes.includes('insert');
 
 /**
- * A first reading counts on. A second reading of a range may find more documents than the first,
- * so its labels are made to sort between those of the range's ends.
+ * Reads the chunks of a copy that stand at one position of the stream.
+ *
+ * A chunk is read after the changes before that position, and delivered before those after it. So a
+ * copied document is never older than a change that was delivered before it, though it may be newer
+ * than some that follow.
+ *
+ * Each insert arrives once. One that comes after the position is left out of the chunk, and one that
+ * comes before it is left out of the stream, by `withoutUncopiedInserts`.
  */
-function labeller(from: CopyPosition, through?: CopyPosition): () => string {
-	const prefix = through ? from.label + '0'.repeat(through.label.length) : '';
-	let count = through ? 0 : Number(from.label);
-	return () => prefix + String(++count).padStart(LABEL_DIGITS, '0');
-}
+export class CopyReader {
+	private readonly inserts: InsertReader;
+	private readonly inserted = new Set<string>();
 
-const SHARDED_READ_BYTES = 32 * 1024 * 1024;
-
-/**
- * Each read waits until the stream has passed its time. An idle shard's time moves only every ten
- * seconds, so on a sharded cluster one read spans many replies.
- */
-async function readAhead(cursor: RawCursor, { server, signal }: ReadContext): Promise<RawPage> {
-	const wanted = server.facts.topology === 'sharded' ? SHARDED_READ_BYTES : 0;
-	const pages: RawPage[] = [];
-	let bytes = 0;
-	do {
-		const page = await cursor.read(signal);
-		pages.push(page);
-		for (const { length } of page.documents) bytes += length;
-	} while (bytes < wanted && !cursor.isExhausted);
-	return { ...pages.at(-1), documents: pages.flatMap(({ documents }) => documents) };
-}
-
-/** The stored documents after `from` as insert events, by collection name and then by `_id`. */
-export async function* readCopy(
-	context: ReadContext,
-	streamFrom: StreamPosition,
-	from: CopyPosition,
-	through?: CopyPosition,
-): AsyncGenerator<Page> {
-	const { server, settings } = context;
-	const collections = (await findWatchedCollections(context)).existing.filter(
-		(name) => name >= (from.collection ?? '') && name <= (through?.collection ?? name),
-	);
-	const notBefore = await serverTime(context);
-	const streamsInserts = settings.operationTypes.includes('insert');
-	const lateInserts = streamsInserts ? new LateInserts(context, streamFrom) : undefined;
-	const nextLabel = labeller(from, through);
-	let end = from;
-	let cursor: RawCursor | undefined;
-	try {
-		for (const collection of collections) {
-			cursor = new RawCursor(server.client, {
-				database: settings.database,
-				collection,
-				pipeline: [
-					...idBound('$gt', from, collection),
-					...idBound('$lte', through, collection),
-					{ $sort: { _id: 1 } },
-					asInsertEventStage(settings.database, collection, new Timestamp(timeOf(streamFrom))),
-					...context.shapingStages,
-				],
-				options: {
-					batchSize: pageSize(settings),
-					allowDiskUse: settings.aggregationAllowDiskUse,
-					...commentOf(settings),
-				},
-				notBefore,
-			});
-			do {
-				const { documents, serverTime: readAt } = await readAhead(cursor, context);
-				await lateInserts?.readThrough(readAt ?? (await serverTime(context)));
-				const events: RawEvent[] = [];
-				for (const bytes of documents) {
-					const element = findElement(bytes, '_id');
-					const isIntact =
-						element?.type === BSON.BSONType.object && findElement(bytes, 'copiedId', element.start);
-					if (!isIntact) throw lostEventId();
-					const id = Buffer.from(
-						bytes.buffer,
-						bytes.byteOffset + element.start,
-						element.end - element.start,
-					);
-					end = { kind: 'copy', label: nextLabel(), collection, id: id.toString('base64') };
-					if (!lateInserts?.has(collection, id)) events.push({ bytes, position: end });
-				}
-				yield { events, end, isCaughtUp: cursor.isExhausted };
-			} while (!cursor.isExhausted);
-			await cursor.close();
-		}
-	} catch (error) {
-		throw explainReadFault(error);
-	} finally {
-		await Promise.all([cursor?.close(), lateInserts?.close()]);
+	/** A reader for several chunks has to remember every insert since `position`. */
+	constructor(
+		private readonly context: ReadContext,
+		private readonly position: StreamPosition,
+		private readonly isForOneChunk = false,
+	) {
+		this.inserts = new InsertReader(context, position);
 	}
+
+	async readChunk(state: CopyState): Promise<Page> {
+		const { context, position } = this;
+		const [collection] = state.queue;
+		const time = timeOf(position);
+		const current = state.current ?? (await this.begin(collection, state.position));
+		let last = state.current ? state.position : current.start;
+		const next = (place: Partial<CopyPosition>): CopyPosition =>
+			(last = { kind: 'copy', label: labelOf(Number(last.label) + 1), collection, ...place });
+
+		const { id: after } = last;
+		const events: RawEvent[] = [];
+		for (const { step, bytes } of await this.describe(collection, last)) {
+			events.push({ bytes, position: next({ step }) });
+		}
+		let isAll = true;
+		const { lastId: through } = current;
+		if (through !== undefined) {
+			const found = await readDocuments(context, {
+				collection,
+				time,
+				after,
+				through,
+				limit: chunkSize(context),
+			});
+			const documents = await this.withoutLateInserts(collection, found);
+			isAll = found.isAll || found.documents.at(-1)?.id === through;
+			const endId = isAll ? through : found.documents.at(-1)?.id;
+			// The last event stands for the rest of the chunk, so that the ranges of ids leave no gap.
+			for (const [index, { bytes, id }] of documents.entries()) {
+				events.push({ bytes, position: next({ id: index < documents.length - 1 ? id : endId }) });
+			}
+			if (documents.length === 0) next({ id: endId });
+		}
+		const copy = { ...state, current, position: last };
+		const rest = isAll ? withoutQueued(copy, (name) => name === collection) : copy;
+		const isCaughtUp = this.isForOneChunk || isAll;
+		return { events, readIn: { position, copy }, end: { position, copy: rest }, isCaughtUp };
+	}
+
+	/** The events in (after, through] once more, as the documents are now. */
+	async *readAgain(after: CopyPosition, through: CopyPosition): AsyncGenerator<RawEvent[]> {
+		const { context } = this;
+		// This reading may find more documents than the first, so its labels sort between the range's.
+		const prefix = after.label + '0'.repeat(through.label.length);
+		let count = 0;
+		// Only a range of format 1 spans several collections.
+		for (const collection of (await findWatchedCollections(context)).existing) {
+			if (collection < (after.collection ?? '') || collection > (through.collection ?? ''))
+				continue;
+			const at = (place: Partial<CopyPosition>): CopyPosition => ({
+				kind: 'copy',
+				label: prefix + labelOf(++count),
+				collection,
+				...place,
+			});
+			const [from, to] = [after, through].map((end) =>
+				end.collection === collection ? end : undefined,
+			);
+			const described = from ? await this.describe(collection, from) : [];
+			yield described
+				.filter(({ step }) => to?.step !== 'create' || step === 'create')
+				.map(({ step, bytes }) => ({ bytes, position: at({ step }) }));
+			const query = {
+				collection,
+				time: timeOf(this.position),
+				through: to?.id,
+				limit: chunkSize(context),
+			};
+			for (let id = from?.id, isAll = to?.step !== undefined; !isAll;) {
+				const found = await readDocuments(context, { ...query, after: id });
+				const documents = await this.withoutLateInserts(collection, found);
+				yield documents.map(({ bytes, id }) => ({ bytes, position: at({ id }) }));
+				id = found.documents.at(-1)?.id;
+				isAll = found.isAll;
+			}
+		}
+	}
+
+	async close(): Promise<void> {
+		await this.inserts.close();
+	}
+
+	/** Documents with greater ids than the last are inserted later, and come by the stream. */
+	private async begin(collection: string, { label }: CopyPosition): Promise<CollectionCopy> {
+		const { context } = this;
+		const last = { limit: 1, isDescending: true, needsOnlyIds: true };
+		const { documents } = await readDocuments(context, {
+			collection,
+			time: timeOf(this.position),
+			...last,
+		});
+		const db = context.server.client.db(context.settings.database);
+		const total = await withDeadline(db.collection(collection).estimatedDocumentCount());
+		return { start: { kind: 'copy', label, collection }, lastId: documents[0]?.id, total };
+	}
+
+	private async describe(
+		collection: string,
+		after: CopyPosition,
+	): ReturnType<typeof describeCollection> {
+		if (after.id !== undefined || after.step === 'createIndexes') return [];
+		const events = await describeCollection(this.context, collection, timeOf(this.position));
+		return events.filter(({ step }) => step !== after.step);
+	}
+
+	private async withoutLateInserts(
+		collection: string,
+		{ documents, readAt }: StoredDocuments,
+	): Promise<StoredDocuments['documents']> {
+		if (!streamsInserts(this.context) || documents.length === 0) return documents;
+		const relevant = this.isForOneChunk ? new Set(documents.map(({ id }) => id)) : undefined;
+		for await (const inserts of this.inserts.readThrough(readAt)) {
+			for (const insert of inserts) {
+				if (relevant?.has(insert.id) ?? true)
+					this.inserted.add(`${insert.id} ${insert.collection}`);
+			}
+		}
+		return documents.filter(({ id }) => !this.inserted.has(`${id} ${collection}`));
+	}
+}
+
+/** Of the inserts among these events, those into collections that are still to copy. */
+async function insertsIntoQueue(
+	context: ReadContext,
+	{ position, copy }: ReadState,
+	events: RawEvent[],
+	time: ClusterTime,
+): Promise<Map<RawEvent, Insert>> {
+	const byToken = new Map(events.map((event) => [(event.position as TokenPosition).data, event]));
+	const found = new Map<RawEvent, Insert>();
+	const reader = new InsertReader(context, position);
+	try {
+		for await (const inserts of reader.readThrough(time)) {
+			for (const insert of inserts) {
+				const event = byToken.get((insert.position as TokenPosition).data);
+				if (event && copy.queue.includes(insert.collection)) found.set(event, insert);
+			}
+		}
+		return found;
+	} finally {
+		await reader.close();
+	}
+}
+
+/**
+ * Leaves out the inserts of documents that the copy has yet to reach, so that nothing has to be
+ * remembered of them. The server says which those are, since it orders ids by the collation.
+ */
+export async function withoutUncopiedInserts(
+	context: ReadContext,
+	state: ReadState,
+	events: RawEvent[],
+): Promise<RawEvent[]> {
+	const { queue, current, position } = state.copy;
+	if (queue.length === 0 || events.length === 0 || !streamsInserts(context)) return events;
+	const time = timeOf(events[events.length - 1].position as TokenPosition);
+	const inserts = await insertsIntoQueue(context, state, events, time);
+	const uncopied = new Set<string>();
+	for (const collection of new Set([...inserts.values()].map((insert) => insert.collection))) {
+		const among = [...inserts.values()].flatMap((insert) =>
+			insert.collection === collection ? insert.id : [],
+		);
+		const bounds = current &&
+			collection === queue[0] && { after: position.id, through: current.lastId };
+		const query = { collection, time, among, ...bounds, limit: among.length, needsOnlyIds: true };
+		for (const { id } of (await readDocuments(context, query)).documents)
+			uncopied.add(`${id} ${collection}`);
+	}
+	return events.filter((event) => {
+		const insert = inserts.get(event);
+		return !insert || !uncopied.has(`${insert.id} ${insert.collection}`);
+	});
 }

@@ -1,5 +1,6 @@
 import { ServerCode, serverCodeOf } from '../../mongo/serverCodes';
 import { messageOf, StreamsError } from '../../support/errors';
+import { inHostWords } from '../../support/hostWords';
 import { isoTimeOf, type StreamPosition } from '../model/position';
 
 const UNSUPPORTED: readonly unknown[] = [
@@ -8,8 +9,7 @@ const UNSUPPORTED: readonly unknown[] = [
 	ServerCode.commandNotSupported,
 ];
 
-export const RESET_REMEDY =
-	"switch on 'Discard Checkpoint Once' to begin again at 'Start From' (if it is on, switch it off and start the trigger first)";
+export const RESET_REMEDY = inHostWords`switch on 'Discard Checkpoint Once' to begin again at 'Start From' (if it is on, switch it off and start the trigger first)`;
 
 export function lostEventId(options?: ErrorOptions): StreamsError {
 	return new StreamsError(
@@ -31,7 +31,7 @@ export function explainReadFault(error: unknown, from?: StreamPosition): unknown
 		return new StreamsError(
 			'HISTORY_LOST',
 			`The server's oplog no longer holds all changes${place}`,
-			"Set 'On History Lost' to skip the gap or to copy the existing documents again. A larger oplog lets the trigger be away for longer.",
+			inHostWords`Set 'On History Lost' to skip the gap or to copy the existing documents again. A larger oplog lets the trigger be away for longer.`,
 			{ cause: error },
 		);
 	}
@@ -54,7 +54,7 @@ export function explainReadFault(error: unknown, from?: StreamPosition): unknown
 	if (UNSUPPORTED.includes(code)) {
 		return new StreamsError(
 			'UNSUPPORTED_SERVER',
-			`This server lacks a feature that the trigger asked for: ${messageOf(error).slice(0, 200)}`,
+			inHostWords`This server lacks a feature that the trigger asked for: ${messageOf(error).slice(0, 200)}`,
 			'Remove the option that needs it (stored images need MongoDB 6.0), or upgrade the server.',
 			{ cause: error },
 		);

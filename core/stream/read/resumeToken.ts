@@ -1,6 +1,7 @@
 import { BSON, type Document, Timestamp } from 'mongodb';
 
 import { StreamsError } from '../../support/errors';
+import { inHostWords } from '../../support/hostWords';
 import { findElement } from '../../values/bson/rawDocument';
 import {
 	isInvalidate,
@@ -23,7 +24,7 @@ export function positionOfToken(token: Document): TokenPosition {
 		throw new StreamsError(
 			'UNSUPPORTED_SERVER',
 			"This server's change events carry no cluster time in their resume tokens",
-			'The trigger needs that to keep its position. Use MongoDB 4.4 or later, not a look-alike.',
+			inHostWords`The trigger needs that to keep its position. Use MongoDB 4.4 or later, not a look-alike.`,
 		);
 	}
 	return { kind: 'token', data };

@@ -7,7 +7,8 @@ import type { StreamSettings } from '../settings/streamSettings';
 /** Ours, and the server's scratch collections behind `$out`. */
 const HIDDEN = new RegExp(`^(${OWN_COLLECTION_PREFIX}|tmp\\.agg_out\\.|system\\.)`);
 
-export function isInWholeDatabase(name: string, settings: StreamSettings): boolean {
+export function isWatched(name: string, settings: StreamSettings): boolean {
+	if (settings.collections !== 'all') return settings.collections.includes(name);
 	return !HIDDEN.test(name) && !ownCollections(settings).includes(name);
 }
 

@@ -1,7 +1,7 @@
 import { listCollections } from '../../mongo/browse';
 import { StreamsError } from '../../support/errors';
 import type { ReadContext } from './page';
-import { isInWholeDatabase } from './serverStages';
+import { isWatched } from './serverStages';
 import { withDeadline } from './streamConnection';
 
 export interface WatchedCollections {
@@ -16,9 +16,7 @@ export async function findWatchedCollections({
 }: Pick<ReadContext, 'server' | 'settings'>): Promise<WatchedCollections> {
 	const { collections: list, database } = settings;
 	const all = await withDeadline(listCollections(server.client, database));
-	const found = all.filter(({ name }) =>
-		list === 'all' ? isInWholeDatabase(name, settings) : list.includes(name),
-	);
+	const found = all.filter(({ name }) => isWatched(name, settings));
 	const existing = found.filter(({ type }) => type === 'collection').map(({ name }) => name);
 	if (list === 'all') {
 		const series = found.filter(({ type }) => type === 'timeseries');

@@ -18,6 +18,26 @@ export const OPERATION_TYPES: readonly Choice[] = [
 	{ value: 'drop', label: 'Collection Dropped' },
 	{ value: 'rename', label: 'Collection Renamed' },
 	{ value: 'dropDatabase', label: 'Database Dropped' },
+	{ value: 'create', label: 'Collection Created' },
+	{ value: 'modify', label: 'Collection Options Changed' },
+	{ value: 'createIndexes', label: 'Index Created' },
+	{ value: 'dropIndexes', label: 'Index Dropped' },
+];
+
+/** A server sends these from 6.0 on, and only when it is asked for expanded events. */
+export const EXPANDED_TYPES: readonly string[] = [
+	'create',
+	'modify',
+	'createIndexes',
+	'dropIndexes',
+];
+
+/** The types of event that concern a whole collection. */
+export const STRUCTURE_TYPES: readonly string[] = [
+	'drop',
+	'rename',
+	'dropDatabase',
+	...EXPANDED_TYPES,
 ];
 
 export const DEFAULT_OPERATION_TYPES: readonly string[] = ['insert', 'update', 'replace', 'delete'];

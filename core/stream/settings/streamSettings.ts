@@ -1,3 +1,4 @@
+import { DateTime } from 'luxon';
 import type { Document } from 'mongodb';
 
 import type { ConnectionTarget } from '../../mongo/connectionTarget';
@@ -17,9 +18,15 @@ import {
 import { parseSchema } from '../../schema/parseSchema';
 import type { Schema } from '../../schema/schema';
 import { StreamsError } from '../../support/errors';
+import { inHostWords } from '../../support/hostWords';
 import type { ClusterTime } from '../model/position';
 import { parseStartTime } from './startTime';
-import { DEFAULT_OPERATION_TYPES, OPERATION_TYPES, streamOptions } from './streamOptions';
+import {
+	DEFAULT_OPERATION_TYPES,
+	EXPANDED_TYPES,
+	OPERATION_TYPES,
+	streamOptions,
+} from './streamOptions';
 import { parsePipeline, pipelineWarnings } from './userPipeline';
 
 export interface StreamSettings extends OptionValues<typeof streamOptions> {
@@ -28,6 +35,8 @@ export interface StreamSettings extends OptionValues<typeof streamOptions> {
 	collections: CollectionList;
 	/** The types that can reach the workflow. */
 	operationTypes: string[];
+	/** Whether one of them needs the server's expanded events. */
+	hasExpandedEvents: boolean;
 	stages: Document[];
 	startTime?: ClusterTime;
 	/** The schema under `explicit`, the hints under `infer`. */
@@ -103,6 +112,22 @@ function warningsAbout(settings: Omit<StreamSettings, 'warnings'>): string[] {
 	return warnings;
 }
 
+/** Covers clocks that differ, and the rounding to seconds. */
+const AHEAD_MS = 5_000;
+
+/** A trigger that starts ahead is deaf until then, which is nearly always a mistake of the zone. */
+function checkNotAhead(
+	{ startTime, version }: Omit<StreamSettings, 'warnings'>,
+	zone: string,
+): string[] {
+	if (!startTime || startTime.t * 1000 <= Date.now() + AHEAD_MS) return [];
+	const inZone = (ms: number): string =>
+		DateTime.fromMillis(ms, { zone }).toFormat('yyyy-MM-dd HH:mm');
+	const message = `'Start Time' lies ahead, and no change would arrive until then: it is ${inZone(startTime.t * 1000)} in the time zone ${zone}, where it is now ${inZone(Date.now())}`;
+	const remedy = inHostWords`Choose an earlier time, or change the time zone in the workflow's settings.`;
+	return version === 1 ? [`${message}. ${remedy}`] : refuse(message, remedy);
+}
+
 /** `given` holds the node's top-level parameters and its options, side by side. */
 export function resolveStreamSettings(
 	given: Readonly<Record<string, unknown>>,
@@ -111,15 +136,17 @@ export function resolveStreamSettings(
 ): StreamSettings {
 	const options = resolveOptions(streamOptions, given, target.properties);
 	const collection = String(given.collection ?? '');
+	const operationTypes = resolveOperationTypes(
+		given.operationTypes ?? DEFAULT_OPERATION_TYPES,
+		options.publishFullDocumentOnly,
+	);
 	const settings = {
 		...options,
 		version: versionOf(given),
 		database: checkDatabaseName(String(given.database ?? '').trim() || target.database),
 		collections: parseCollectionList(isBlank(collection) ? target.collection : collection),
-		operationTypes: resolveOperationTypes(
-			given.operationTypes ?? DEFAULT_OPERATION_TYPES,
-			options.publishFullDocumentOnly,
-		),
+		operationTypes,
+		hasExpandedEvents: operationTypes.some((type) => EXPANDED_TYPES.includes(type)),
 		lookupFullDocument: options.publishFullDocumentOnly
 			? 'updateLookup'
 			: options.lookupFullDocument,
@@ -135,11 +162,14 @@ export function resolveStreamSettings(
 	const watchesLetters = settings.collections !== 'all' && settings.collections.includes(letters);
 	if (settings.onFailure === 'deadLetter' && watchesLetters) {
 		refuse(
-			`The trigger watches "${letters}", where its dead letters go`,
+			inHostWords`The trigger watches "${letters}", where its dead letters go`,
 			"Change 'Dead Letter Collection'.",
 		);
 	}
 	const { publishFullDocumentOnly } = streamOptions;
 	const overridden = overriddenUriWarnings({ publishFullDocumentOnly }, given, target.properties);
-	return { ...settings, warnings: [...overridden, ...warningsAbout(settings)] };
+	return {
+		...settings,
+		warnings: [...overridden, ...warningsAbout(settings), ...checkNotAhead(settings, timezone)],
+	};
 }

@@ -1,13 +1,14 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { COMMIT_FORMAT } from '../../../core/write/commit/commitRecord';
-import { ROLLUP_FORMAT } from '../../../core/write/rollup/groupState';
-import { DEAD_LETTER_FORMAT_VERSION } from '../../../core/stream/deliver/deadLetters';
+import { crc32 } from 'node:zlib';
+
 import {
 	CHECKPOINT_FORMAT_VERSION,
-	formatCheckpoint,
 	parseCheckpoint,
 } from '../../../core/stream/checkpoint/streamCheckpoint';
+import { DEAD_LETTER_FORMAT_VERSION } from '../../../core/stream/deliver/deadLetters';
+import { COMMIT_FORMAT } from '../../../core/write/commit/commitRecord';
+import { ROLLUP_FORMAT } from '../../../core/write/rollup/groupState';
 import { startTrigger } from '../../../nodes/MongoDbChangeStreamTrigger/startTrigger';
 import { temporaryFolder, type TemporaryFolder } from '../../../scripts/harness/temporaryFolder';
 import * as scenario from '../../fixtures/scenario';
@@ -50,7 +51,8 @@ describe.each(recordedVersions())('what %s stored', (version) => {
 		const { source, position } = JSON.parse(text);
 		const seconds = position.t ?? parseInt(position.data.slice(2, 10), 16);
 		const time = new Date(seconds * 1000).toISOString().replace('.000', '');
-		expect(JSON.parse(text)).toMatchObject(parseCheckpoint(text));
+		const { formatVersion, checksum, streamFrom, ...fields } = JSON.parse(text);
+		expect(parseCheckpoint(text)).toMatchObject(fields);
 		await expect(startTrigger(scenario.triggerContext(place, store))).rejects.toThrow(
 			`taken from another server (${source.hosts[0]}), where it stands at ${time}`,
 		);
@@ -78,14 +80,24 @@ describe.each(recordedVersions())('what %s stored', (version) => {
 
 	test('a copy goes on with the batch that was in flight, and with the schema that it had', async () => {
 		const { checkpoint, batchInFlight } = storedJson(`${version}/copy.json`);
-		const recorded = parseCheckpoint(checkpoint);
+		const { formatVersion, checksum, ...recorded } = JSON.parse(checkpoint);
 		await insertOrders(db, [1, 2, 3, 4, 5]);
 		await db.collection('orders').updateMany({}, { $set: { addedSince: true } });
 		const host = await stream({ uri: mongo.uri, db }, { ...TRIGGER, ...TRIGGER_OPTIONS }).start();
 		await host.stop();
-		const { source, streamFrom } = host.checkpoint;
+		const { source, position } = host.checkpoint;
 
-		host.stored = formatCheckpoint({ ...recorded, source, streamFrom });
+		// The same checkpoint in its own format, as if it had been taken from this server.
+		const here = {
+			...recorded,
+			source,
+			[formatVersion === 1 ? 'streamFrom' : 'position']: position,
+		};
+		here.pending = here.pending.map(({ readIn, ...range }) => ({
+			...range,
+			readIn: readIn && { ...readIn, position },
+		}));
+		host.stored = JSON.stringify({ formatVersion, checksum: crc32(JSON.stringify(here)), ...here });
 		const items = await (await host.start()).received(3);
 		const fields = { at: '2025-03-01T00:00:00.000Z', total: '0.10' };
 		expect(items).toEqual([3, 4, 5].map((_id) => ({ _id, ...fields })));

@@ -72,16 +72,16 @@ describe('once the position has moved on from the default store', () => {
 	});
 });
 
-test.each([
-	[{ collection: 'rows,more' }, /other collections \("rows"\)/],
-	[{ database: 'elsewhere' }, /another database/],
-])('a checkpoint is not applied to %j', async (change, message) => {
-	const host = await watch(mongo).start();
-	await host.stop();
-	const { stored } = host;
-	await expect(host.start(change)).rejects.toThrow(message);
-	expect(host.stored).toBe(stored);
-});
+test.each([[{ database: 'elsewhere' }, /another database/]])(
+	'a checkpoint is not applied to %j',
+	async (change, message) => {
+		const host = await watch(mongo).start();
+		await host.stop();
+		const { stored } = host;
+		await expect(host.start(change)).rejects.toThrow(message);
+		expect(host.stored).toBe(stored);
+	},
+);
 
 test('the reset acts once each time it is switched on, and starts a new stream', async () => {
 	const host = await watch(mongo).start();
@@ -98,9 +98,9 @@ test('the reset acts once each time it is switched on, and starts a new stream',
 	await host.stop();
 	// Switching it off counts even when that start is refused.
 	await expect(
-		host.start({ collection: 'rows,more', forceDeleteTempCheckpointLocation: false }),
+		host.start({ database: 'elsewhere', forceDeleteTempCheckpointLocation: false }),
 	).rejects.toThrow();
-	const third = await restart(3, RESET);
+	const third = await restart(3, { ...RESET, database: mongo.db.databaseName });
 	await insertIds(mongo.db, [4]);
 	await host.received(2);
 	expect(host.ids).toEqual([2, 4]);
@@ -113,8 +113,8 @@ test.each([
 	['changed in one digit', (text) => text.replace(/"t":1/, '"t":2'), /damaged/],
 	[
 		'of a newer format',
-		(text) => text.replace('"formatVersion":1', '"formatVersion":2'),
-		/format 2/,
+		(text) => text.replace('"formatVersion":2', '"formatVersion":3'),
+		/format 3/,
 	],
 ])('a checkpoint that is %s is an error and stays', async (_name, spoil, message) => {
 	const host = await watch(mongo).start();

@@ -138,7 +138,7 @@ test("a replayed part of the copy can be halved, with keys inside the part's ran
 test('a finished copy is not made again', async () => {
 	await insertIds(mongo.db, [1]);
 	const host = await copy().start();
-	await waitFor('the end of the copy', () => host.checkpoint.position.kind !== 'copy');
+	await waitFor('the end of the copy', () => host.checkpoint.copy.queue.length === 0);
 	await host.stop();
 	await insertIds(mongo.db, [2]);
 	await (await host.start()).received(2);

@@ -9,18 +9,21 @@ import { BatchSender } from '../../../core/stream/deliver/batchSender';
 import { EventBuffer } from '../../../core/stream/deliver/eventBuffer';
 import { partitionOf } from '../../../core/stream/deliver/readyEvents';
 import { startingAt } from '../../../core/stream/model/position';
+import { NO_COPY } from '../../../core/stream/model/readState';
 import { resolveStreamSettings } from '../../../core/stream/settings/streamSettings';
 
 const SUCCEEDED = { status: 'succeeded' };
 const FAILED = { status: 'failed', reason: 'No' };
 const at = (t: number) => startingAt({ t, i: 0 });
 
+const START = { position: at(0), copy: NO_COPY };
+
 /** Event n of the stream is at time n. A null id makes it a drop. */
 const eventsOf = (ids: unknown[], first = 1) =>
 	ids.map((_id, index) => {
 		const n = first + index;
 		const event = _id === null ? { operationType: 'drop', n } : { documentKey: { _id }, n };
-		return { bytes: BSON.serialize(event), position: at(n), clockOffset: 0 };
+		return { bytes: BSON.serialize(event), position: at(n), clockOffset: 0, readIn: START };
 	});
 
 /** A session without a server. Each delivery stays open until the test ends it. */
@@ -29,7 +32,7 @@ function sessionWith(options = {}) {
 	const settings = resolveStreamSettings(options, target, 'UTC');
 	const [deliveries, reports, letters]: any[][] = [[], [], []];
 	const stopping = new AbortController();
-	const checkpoint: any = { revision: 0, streamFrom: at(0), position: at(0), pending: [] };
+	const checkpoint: any = { revision: 0, ...START, pending: [] };
 	const facts = { processes: () => [] };
 	const collection = () => ({ replaceOne: async (_id, letter) => letters.push(letter) });
 	const session: any = {
@@ -59,10 +62,10 @@ function sessionWith(options = {}) {
 				}),
 		},
 	};
-	const buffer = new EventBuffer(settings, at(0));
+	const buffer = new EventBuffer(settings, START);
 	const add = async (ids: unknown[]) => {
-		const events = eventsOf(ids, (buffer.end as any).t + 1);
-		buffer.add(events, events.at(-1).position, true);
+		const events = eventsOf(ids, (buffer.end.position as any).t + 1);
+		buffer.add(events, { ...START, position: events.at(-1).position }, true);
 		await jest.advanceTimersByTimeAsync(0);
 	};
 	const end = async (index: number, result: object = SUCCEEDED, waitMs = 0) => {
@@ -104,7 +107,11 @@ describe('planning', () => {
 	test('a round ends at 8 MB, and a larger event goes alone', () => {
 		const { settings } = sessionWith().session;
 		const sized = (...megabytes) =>
-			megabytes.map((size) => ({ bytes: { length: size * 2 ** 20 }, position: at(1) }));
+			megabytes.map((size) => ({
+				bytes: { length: size * 2 ** 20 },
+				position: at(1),
+				readIn: START,
+			}));
 		expect([sized(4, 4, 1), sized(9, 1)].map((events) => roundLength(events, settings))).toEqual([
 			2, 1,
 		]);
