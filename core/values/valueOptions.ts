@@ -157,6 +157,13 @@ export const valueOptions = {
 		sourceName: 'ignoreNullValues',
 		default: false,
 	}),
+	matchTypes: booleanOption({
+		label: 'Match Types',
+		description:
+			'Whether to store a value in the type that MongoDB has for it, such as an ObjectId or a date that arrives as text',
+		default: false,
+		defaultInVersion2: true,
+	}),
 	fieldTypes,
 	...cellOptions,
 };

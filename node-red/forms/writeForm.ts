@@ -99,6 +99,7 @@ export const writeForm: Form = {
 		{
 			title: 'Values',
 			fields: pick(
+				'matchTypes',
 				'fieldTypes',
 				'convertJson',
 				'ignoreNullValues',

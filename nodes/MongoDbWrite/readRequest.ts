@@ -96,7 +96,11 @@ export async function readRequest(
 			isJsonMode
 				? documentParameterItem(evaluate(context, 'document', parameters.document, index))
 				: items[index].json,
-		settingsAt: settingsReader(context, parameters, createSettingsResolver(connection)),
+		settingsAt: settingsReader(
+			context,
+			{ ...parameters, version: node.typeVersion },
+			createSettingsResolver(connection),
+		),
 		origin: readTriggerOrigin(context),
 		host: commitHost(context, node, holdsExpression(parameters.database)),
 		signal: context.getExecutionCancelSignal(),
