@@ -5,8 +5,13 @@ import { element, escapeHtml } from './html';
 
 const sentence = (text: string): string => `${escapeHtml(inOurWords(text).replace(/\.$/, ''))}.`;
 
+function presetOf(field: Field): string {
+	const [older, latest] = [defaultLabel(field, 1), defaultLabel(field, 2)];
+	return older === latest ? latest : `${latest} (in a version 1 node: ${older || 'none'})`;
+}
+
 function entry(field: Field): string {
-	const preset = field.ticks ? '' : defaultLabel(field);
+	const preset = field.ticks ? '' : presetOf(field);
 	const listed = (field.columns ?? field.choices ?? []).flatMap(({ label, description }) =>
 		description ? element('li', {}, `<b>${escapeHtml(label)}</b>: ${sentence(description)}`) : [],
 	);

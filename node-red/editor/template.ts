@@ -1,11 +1,11 @@
+import { LATEST_VERSION } from '../../core/options/resolveOptions';
 import { type Field, type Form, isTickBox, type Section, sourceProperty } from '../forms/form';
 import { inOurWords } from '../ourWords';
-import { choicesOf, defaultLabel, idPrefix } from './controls';
+import { blankChoiceLabel, choicesOf, idPrefix, placeholderOf } from './controls';
 import { element, escapeHtml } from './html';
 
 function select(field: Field, id: string): string {
-	const preset = defaultLabel(field);
-	const blank = field.blankLabel ?? (preset ? `${preset} (default)` : 'Not Set');
+	const blank = blankChoiceLabel(field, LATEST_VERSION);
 	const choices = [...(field.isFilled ? [] : [{ value: '', label: blank }]), ...choicesOf(field)];
 	const options = choices.map(({ value, label }) =>
 		element('option', { value }, escapeHtml(label)),
@@ -24,7 +24,7 @@ function control(field: Field, prefix: string): string {
 	}
 	if (isTickBox(field)) return element('input', { id, type: 'checkbox' });
 	if (field.kind === 'choice' || field.kind === 'boolean') return select(field, id);
-	const placeholder = defaultLabel(field) || field.placeholder;
+	const placeholder = placeholderOf(field, LATEST_VERSION);
 	if (field.kind === 'code') {
 		return element('textarea', { id, placeholder, rows: 4, spellcheck: false }, '');
 	}

@@ -65,6 +65,7 @@ export const changeStreamForm: Form = {
 	type: 'mongodb-streams-change-stream',
 	paletteLabel: 'mongodb change stream',
 	node: { inputs: 0, outputs: 1, icon: 'font-awesome/fa-feed', hasConnection: true },
+	isVersioned: true,
 	labelFields: ['collection'],
 	labelPrefix: 'watch ',
 	sections: [

@@ -1,5 +1,6 @@
 import { type DisplayRule, isMet } from '../../core/options/displayRule';
 import type { Choice, OptionSpec } from '../../core/options/optionSpec';
+import { defaultOf, versionOf } from '../../core/options/resolveOptions';
 
 export const CONNECTION_TYPE = 'mongodb-streams-connection';
 
@@ -35,6 +36,8 @@ export interface Form {
 	paletteLabel: string;
 	/** Absent for a config node. */
 	node?: { inputs: number; outputs: number; icon: string; hasConnection: boolean };
+	/** Whether a new node stores the latest `version`. One from an older flow has none. */
+	isVersioned?: boolean;
 	/** The fields that label a node without a name. */
 	labelFields: string[];
 	labelPrefix: string;
@@ -60,7 +63,7 @@ export const fieldsOf = (form: Form): Field[] => form.sections.flatMap(({ fields
 
 /** A box has no third state for "not set", so it serves only where unticked can mean that. */
 export const isTickBox = (field: Field): boolean =>
-	field.kind === 'boolean' && field.default === false;
+	field.kind === 'boolean' && field.default === false && !field.defaultInVersion2;
 
 export const sourceProperty = ({ name }: Field): string => `${name}Type`;
 
@@ -77,15 +80,21 @@ export function credentialsOf(form: Form): Record<string, { type: string }> | un
 export const isBlank = (value: unknown): boolean =>
 	value === undefined || value === null || value === '';
 
-/** Tells whether a display rule holds, when a blank or hidden field counts as having its default. */
+/**
+ * Tells whether a display rule holds, when a blank or hidden field counts as having its default.
+ * A rule may also name the node's `version`.
+ */
 export function displayRuleTest(
 	form: Form,
 	stored: (name: string) => unknown,
 ): (rule?: DisplayRule) => boolean {
 	const fields = new Map(fieldsOf(form).map((field) => [field.name, field]));
+	const version = versionOf({ version: stored('version') });
 	const valueOf = (name: string): unknown => {
+		if (name === 'version') return version;
 		const field = fields.get(name);
-		return isBlank(stored(name)) || !holds(field?.when) ? field?.default : stored(name);
+		const isUnset = isBlank(stored(name)) || !holds(field?.when);
+		return isUnset ? field && defaultOf(field, version) : stored(name);
 	};
 	const holds = (rule?: DisplayRule): boolean => !rule || isMet(rule, valueOf);
 	return holds;

@@ -58,6 +58,7 @@ export const writeForm: Form = {
 	type: 'mongodb-streams-write',
 	paletteLabel: 'mongodb write',
 	node: { inputs: 1, outputs: 1, icon: 'font-awesome/fa-database', hasConnection: true },
+	isVersioned: true,
 	labelFields: ['operation', 'collection'],
 	labelPrefix: '',
 	sections: [

@@ -3,6 +3,7 @@ import type { ILoadOptionsFunctions, INodeProperties, INodePropertyOptions } fro
 import { listCollections } from '../../core/mongo/browse';
 import { collectionChoices } from '../../core/stream/settings/collectionChoices';
 import { browse } from '../shared/locators';
+import { withFacts } from '../shared/optionProperty';
 
 // Not a resource locator, whose value is an object: this one is text in the list syntax.
 /* eslint-disable n8n-nodes-base/node-param-display-name-wrong-for-dynamic-options, n8n-nodes-base/node-param-description-wrong-for-dynamic-options -- their wording is for IDs */
@@ -18,7 +19,8 @@ export const collectionPicker: INodeProperties = {
 	default: '',
 	hint: 'Pick again to add another. To type a name, switch to Expression.',
 	description:
-		'One name, several with commas between them, or * for all. A collection that does not exist yet joins when it is created. Put a backslash before a comma or a backslash that belongs to a name. In Spark: <code>collection</code>.',
+		'One name, several with commas between them, or * for all. A collection that does not exist yet joins when it is created. Put a backslash before a comma or a backslash that belongs to a name.',
+	...withFacts({ sourceName: 'collection' }),
 };
 
 export const loadOptions = {

@@ -10,6 +10,7 @@ import {
 } from '../../core/stream/settings/streamOptions';
 import { databaseLocator } from '../shared/locators';
 import { displayedIf, optionCollection, optionProperty } from '../shared/optionProperty';
+import { withVersionDefaults } from '../shared/versions';
 import { collectionPicker } from './collectionPicker';
 
 const { publishFullDocumentOnly, ...optionalOptions } = streamOptions;
@@ -58,7 +59,7 @@ function fieldsFor(name: OptionName): INodeProperties[] {
 	);
 }
 
-export const properties: INodeProperties[] = [
+export const properties: INodeProperties[] = withVersionDefaults([
 	databaseLocator,
 	collectionPicker,
 	{
@@ -74,7 +75,7 @@ export const properties: INodeProperties[] = [
 		(Object.keys(optionalOptions) as OptionName[]).flatMap(fieldsFor),
 		COMMON_OPTIONS,
 	),
-];
+]);
 
 /** While a test run waits, n8n itself shows only a spinner. */
 export const hints: NodeHint[] = [

@@ -9,6 +9,7 @@ import {
 } from '../../core/write/model/writeOptions';
 import { collectionLocator, databaseLocator } from '../shared/locators';
 import { displayedIf, optionCollection, optionProperty } from '../shared/optionProperty';
+import { withVersionDefaults } from '../shared/versions';
 import { fieldTypesProperty } from './fieldTypesProperty';
 import { applyChangesOperation } from './operations/applyChanges.operation';
 import { deleteOperation } from './operations/delete.operation';
@@ -124,7 +125,7 @@ const options: INodeProperties[] = [
 	),
 ];
 
-export const writeProperties: INodeProperties[] = [
+export const writeProperties: INodeProperties[] = withVersionDefaults([
 	{
 		// n8n words it from the operation only for nodes that also have a resource.
 		displayName:
@@ -148,4 +149,4 @@ export const writeProperties: INodeProperties[] = [
 		(form.properties ?? []).map((property) => onlyFor([form.operation], property, 'operation')),
 	),
 	optionCollection(options, COMMON_OPTIONS),
-];
+]);

@@ -8,6 +8,7 @@ import { resolveOptions } from '../../core/options/resolveOptions';
 import { isOwnCollection } from '../../core/stores/store';
 import { readConnection } from './credential';
 import { toOneLineError } from './nodeError';
+import { withFacts } from './optionProperty';
 
 function locator(name: string, searchListMethod: string, example: string): INodeProperties {
 	return {
@@ -15,7 +16,8 @@ function locator(name: string, searchListMethod: string, example: string): INode
 		name,
 		type: 'resourceLocator',
 		default: { mode: 'list', value: '' },
-		description: `Leave it empty to use the ${name} that the credential names. In Spark: <code>${name}</code>.`,
+		description: `Leave it empty to use the ${name} that the credential names`,
+		...withFacts({ sourceName: name }),
 		modes: [
 			{
 				displayName: 'From List',

@@ -3,6 +3,20 @@ import type { INodeProperties } from 'n8n-workflow';
 import type { DisplayRule } from '../../core/options/displayRule';
 import type { OptionSpec } from '../../core/options/optionSpec';
 
+/** What n8n has no place for in a field. The reference and the versions' forms are made from it. */
+export type Facts = Pick<
+	OptionSpec<unknown>,
+	'sourceName' | 'sparkSetting' | 'isFromSparkta' | 'defaultInVersion2'
+>;
+
+/** A symbol follows a field through each spread, and stays out of what n8n sends to the editor. */
+const FACTS = Symbol('facts');
+
+export const withFacts = (facts: Facts): object => ({ [FACTS]: facts });
+
+export const factsOf = (property: INodeProperties & { [FACTS]?: Facts }): Facts =>
+	property[FACTS] ?? {};
+
 function controlFor(
 	spec: OptionSpec<unknown>,
 ): Pick<INodeProperties, 'type' | 'default'> & Partial<INodeProperties> {
@@ -40,14 +54,11 @@ export function optionProperty(
 	spec: OptionSpec<unknown>,
 	extras: Partial<INodeProperties> = {},
 ): INodeProperties {
-	const inSpark = spec.sourceName ?? spec.sparkSetting;
-	const description = inSpark
-		? `${spec.description.replace(/\.$/, '')}. In ${spec.isFromSparkta ? 'Sparkta' : 'Spark'}: <code>${inSpark}</code>.`
-		: spec.description;
 	return {
 		displayName: spec.label,
 		name,
-		description,
+		description: spec.description,
+		...withFacts(spec),
 		...(spec.placeholder && { placeholder: spec.placeholder }),
 		...controlFor(spec),
 		...extras,

@@ -3,6 +3,12 @@ import type { INodeProperties, INodePropertyCollection, INodePropertyOptions } f
 import { MongoDbStreamsApi } from '../../credentials/MongoDbStreamsApi.credentials';
 import { properties as triggerProperties } from '../../nodes/MongoDbChangeStreamTrigger/description';
 import { writeProperties } from '../../nodes/MongoDbWrite/description';
+import { factsOf } from '../../nodes/shared/optionProperty';
+import { versionShowing } from '../../nodes/shared/versions';
+
+const VERSIONS = [2, 1];
+const ABOUT_VERSIONS =
+	'A new node has version 2, and a saved one keeps the version that it was made with. An entry names a version only where the two differ.';
 
 const GENERATED = '<!-- Generated from the node descriptions by `npm run docs`. Do not edit. -->';
 
@@ -46,23 +52,63 @@ function kindOf({ type, typeOptions = {} }: INodeProperties): string {
 
 function displayRulesOf({ displayOptions = {} }: INodeProperties): string[] {
 	const listed = (rules: object | undefined, verb: string): string[] =>
-		Object.entries<unknown[]>({ ...rules }).map(
-			([name, values]) =>
-				`${code(name.replace(/^\//, ''))} ${verb} ${values.map(code).join(' or ')}`,
-		);
+		Object.entries<unknown[]>({ ...rules })
+			.filter(([name]) => name !== '@version')
+			.map(
+				([name, values]) =>
+					`${code(name.replace(/^\//, ''))} ${verb} ${values.map(code).join(' or ')}`,
+			);
 	return [...listed(displayOptions.show, 'is'), ...listed(displayOptions.hide, 'is not')];
 }
 
-function factsOf(variants: INodeProperties[], path: string): string {
-	const [property] = variants;
-	const preset = property.default;
+/** One sentence where the versions agree, and else one for each. */
+function byVersion(
+	variants: INodeProperties[],
+	say: (variants: INodeProperties[], where: string) => string,
+): string {
+	const shown = VERSIONS.map((version) => ({
+		version,
+		own: variants.filter((variant) => (versionShowing(variant) ?? version) === version),
+	})).filter(({ own }) => own.length > 0);
+	const sentences = new Set(shown.map(({ own }) => say(own, '')));
+	if (sentences.size === 1) return [...sentences][0];
+	return shown
+		.map(({ version, own }) => say(own, ` in version ${version}`))
+		.filter(Boolean)
+		.join(' ');
+}
+
+function presetOf([{ default: given }]: INodeProperties[], where: string): string {
+	const isLocator = typeof given === 'object' && given !== null && 'mode' in given;
+	const preset = isLocator ? given.value : given;
 	const hasDefault = Array.isArray(preset) || (typeof preset !== 'object' && preset !== '');
-	const rules = variants.map((variant) => displayRulesOf(variant).join(', and ')).join('; or if ');
+	return hasDefault ? `Preset${where}: ${[preset].flat().map(code).join(', ')}.` : '';
+}
+
+function shownIf(variants: INodeProperties[], where: string): string {
+	const conditions = variants
+		.map((variant) => displayRulesOf(variant).join(', and '))
+		.join('; or if ');
+	return conditions && `Shown${where} if ${conditions}.`;
+}
+
+function inSpark(property: INodeProperties): string {
+	const { sourceName, sparkSetting, isFromSparkta } = factsOf(property);
+	const name = sourceName ?? sparkSetting;
+	return name ? `In ${isFromSparkta ? 'Sparkta' : 'Spark'}: ${code(name)}.` : '';
+}
+
+function summaryOf(variants: INodeProperties[], path: string): string {
+	const [property] = variants;
+	const [version, ...others] = new Set(variants.map(versionShowing));
 	return [
-		`${code(path)}. ${kindOf(property)}.`,
-		hasDefault && `Preset: ${[preset].flat().map(code).join(', ')}.`,
+		`${code(path)}.`,
+		version && others.length === 0 && `Version ${version} only.`,
+		byVersion(variants, ([first], where) => `${kindOf(first)}${where}.`),
+		byVersion(variants, presetOf),
 		property.placeholder?.startsWith('e.g. ') && `Example: ${code(property.placeholder.slice(5))}.`,
-		rules && `Shown if ${rules}.`,
+		byVersion(variants, shownIf),
+		inSpark(property),
 	]
 		.filter(Boolean)
 		.join(' ');
@@ -101,7 +147,7 @@ function entryOf(variants: INodeProperties[], prefix: string, depth: number): st
 	return [
 		`${'#'.repeat(depth)} ${property.displayName}`,
 		sentence(property.description),
-		factsOf(variants, path),
+		summaryOf(variants, path),
 		choices.length > 0 ? choiceTable(choices) : '',
 		...(rows as INodePropertyCollection[]).flatMap(({ name, values }) =>
 			entriesOf(values, `${path}.${name}[].`, depth + 1),
@@ -137,12 +183,12 @@ export function referencePages(): Record<string, string> {
 		'docs/reference/trigger.md': page(
 			'MongoDB Change Stream Trigger',
 			triggerProperties,
-			'How it reads and delivers is told in [The trigger](../trigger.md) and [Schemas](../schemas.md).',
+			`How it reads and delivers is told in [The trigger](../trigger.md) and [Schemas](../schemas.md). ${ABOUT_VERSIONS}`,
 		),
 		'docs/reference/write.md': page(
 			'MongoDB Write',
 			writeProperties,
-			'How it writes is told in [Writing](../writing.md), [Values](../values.md), [Rollups](../rollups.md) and [Exactly-once writes](../exactly-once.md).',
+			`How it writes is told in [Writing](../writing.md), [Values](../values.md), [Rollups](../rollups.md) and [Exactly-once writes](../exactly-once.md). ${ABOUT_VERSIONS}`,
 		),
 		'docs/reference/credential.md': page(
 			'MongoDB Streams credential',

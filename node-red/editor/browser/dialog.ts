@@ -1,4 +1,5 @@
 import type { DisplayRule } from '../../../core/options/displayRule';
+import { defaultOf, type NodeVersion, versionOf } from '../../../core/options/resolveOptions';
 import {
 	displayRuleTest,
 	type Field,
@@ -9,7 +10,7 @@ import {
 	sourceOf,
 	sourceProperty,
 } from '../../forms/form';
-import { idPrefix } from '../controls';
+import { blankChoiceLabel, idPrefix, placeholderOf } from '../controls';
 import { $, type EditorNode, type Query } from './globals';
 import { readRows, showRows } from './rows';
 
@@ -17,8 +18,15 @@ const rootOf = (form: Form): Query => $(`#${form.type}-form`);
 const rowOf = (form: Form, { name }: Field): Query => rootOf(form).find(`[data-field="${name}"]`);
 const inputOf = (form: Form, name: string): Query => $(`#${idPrefix(form)}${name}`);
 
-function showWhatApplies(form: Form): void {
+/** The template is shared by all nodes of a type, and names the latest version's defaults. */
+function showDefault(input: Query, field: Field, version: NodeVersion): void {
+	input.find('option:first-child').text(blankChoiceLabel(field, version));
+	input.attr({ placeholder: placeholderOf(field, version) ?? '' });
+}
+
+function showWhatApplies(form: Form, version: NodeVersion): void {
 	const holds = displayRuleTest(form, (name) => {
+		if (name === 'version') return version;
 		const input = inputOf(form, name);
 		return input.attr('type') === 'checkbox' ? input.prop('checked') : input.val();
 	});
@@ -43,10 +51,12 @@ function bindTicks(row: Query, input: Query): void {
 }
 
 export function openDialog(form: Form, node: EditorNode): void {
+	const version = versionOf(node);
 	for (const field of fieldsOf(form)) {
 		const [row, input, value] = [rowOf(form, field), inputOf(form, field.name), node[field.name]];
 		// An imported flow may leave a property out, or give a switch as a boolean.
-		if (field.isFilled && value === undefined) input.val(field.default);
+		if (field.isFilled && value === undefined) input.val(defaultOf(field, version));
+		if (!field.isFilled) showDefault(input, field, version);
 		if (field.kind === 'boolean' && !isTickBox(field)) input.val(String(value ?? ''));
 		if (field.columns) showRows(row.find('ol'), field.columns, value);
 		if (field.ticks) bindTicks(row, input);
@@ -60,8 +70,8 @@ export function openDialog(form: Form, node: EditorNode): void {
 		}
 		if (isSet(field, value)) row.closest('details').prop('open', true);
 	}
-	rootOf(form).on('change', () => showWhatApplies(form));
-	showWhatApplies(form);
+	rootOf(form).on('change', () => showWhatApplies(form, version));
+	showWhatApplies(form, version);
 }
 
 /** Runs before Node-RED reads the inputs. */

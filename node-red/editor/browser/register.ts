@@ -1,3 +1,4 @@
+import { LATEST_VERSION } from '../../../core/options/resolveOptions';
 import {
 	CONNECTION_TYPE,
 	credentialsOf,
@@ -38,6 +39,8 @@ function validator(
 
 function defaultsOf(form: Form): Record<string, object> {
 	const defaults: Record<string, object> = { name: { value: '' } };
+	// Node-RED fills in a default only for a new node, so one that is loaded or imported gets none.
+	if (form.isVersioned) defaults.version = { value: LATEST_VERSION };
 	if (form.node?.hasConnection) {
 		defaults.connection = { value: '', type: CONNECTION_TYPE, required: true, label: 'Connection' };
 	}

@@ -7,6 +7,7 @@ import { CONNECTOR_PROPERTIES } from '../../../core/mongo/connectionString';
 import { MongoDbStreamsApi } from '../../../credentials/MongoDbStreamsApi.credentials';
 import { properties as triggerProperties } from '../../../nodes/MongoDbChangeStreamTrigger/description';
 import { writeProperties } from '../../../nodes/MongoDbWrite/description';
+import { factsOf } from '../../../nodes/shared/optionProperty';
 import { referencePages } from '../../../scripts/docs/referencePages';
 import { projectRoot } from '../../../scripts/harness/paths';
 import { parametersOf } from '../../support/nodeParameters';
@@ -55,8 +56,10 @@ test('links between the pages lead to a file, and to a heading in it', () => {
 describe('troubleshooting', () => {
 	const page = 'docs/troubleshooting.md';
 
+	const sources = ['core', 'nodes', 'node-red'].flatMap((folder) => filesIn(folder, '.ts'));
+
 	/** Each text in the source, with … for what is filled in. */
-	const texts = [...filesIn('core', '.ts'), ...filesIn('nodes', '.ts')].flatMap((path) => {
+	const texts = sources.flatMap((path) => {
 		const found: string[] = [];
 		const visit = (node: ts.Node) => {
 			if (ts.isStringLiteralLike(node)) found.push(node.text);
@@ -114,7 +117,8 @@ describe('coming from Spark', () => {
 
 	test('each parameter that names a source property has its row', () => {
 		const missing = parameters.filter(({ path, property }) => {
-			const source = /In Spark(?:ta)?: <code>(.*)<\/code>/.exec(property.description ?? '')?.[1];
+			const { sourceName, sparkSetting } = factsOf(property);
+			const source = sourceName ?? sparkSetting;
 			return (
 				source && !rows.some((row) => row.path === path && row.source.includes(`\`${source}\``))
 			);
@@ -122,10 +126,10 @@ describe('coming from Spark', () => {
 		expect(missing.map(({ path }) => path)).toEqual([]);
 	});
 
-	test('each property that a connection string may carry is named in a tooltip', () => {
-		const tooltips = parameters.map(({ property }) => property.description?.toLowerCase()).join();
+	test('each property that a connection string may carry is named in the reference', () => {
+		const pages = Object.values(referencePages()).join().toLowerCase();
 		const missing = [...CONNECTOR_PROPERTIES].filter(
-			(name) => !tooltips.includes(`<code>${name}<`),
+			(name) => !['spark', 'sparkta'].some((source) => pages.includes(`in ${source}: \`${name}\``)),
 		);
 		expect(missing).toEqual([]);
 	});

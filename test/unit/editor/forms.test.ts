@@ -15,6 +15,10 @@ describe.each(Object.entries(FORMS))('%s', (_type, form) => {
 		expect(offending((p) => !/(^| )(?!(as|in|to) )[a-z]/.test(p.displayName))).toEqual([]);
 	});
 
+	test('leaves Spark to the reference', () => {
+		expect(offending((p) => !/In Spark/.test(p.description))).toEqual([]);
+	});
+
 	test('shows fields only for values that the other field can have', () => {
 		const valuesOf = (name: string): unknown[] =>
 			parameters
@@ -25,6 +29,7 @@ describe.each(Object.entries(FORMS))('%s', (_type, form) => {
 		const isPossible = ({ displayOptions: { show = {}, hide = {} } = {} }) =>
 			[show, hide]
 				.flatMap((rules) => Object.entries<unknown[]>(rules))
+				.filter(([name]) => name !== '@version')
 				.every(([name, listed]) => listed.every((value) => valuesOf(name).includes(value)));
 		expect(offending(isPossible)).toEqual([]);
 	});
@@ -40,4 +45,14 @@ test.each([
 	const form = FORMS.mongoDbChangeStreamTrigger;
 	const loaded: any = NodeHelpers.getNodeParameters(form, given, true, false, null, null);
 	expect(loaded.options.maxInFlight).toBe(expected);
+});
+
+test.each([
+	[1, 'default'],
+	[2, 'updateLookup'],
+])("version %i offers 'Document After Update' once, preset to %s", (typeVersion, preset) => {
+	const shown = parametersOf(FORMS.mongoDbChangeStreamTrigger)
+		.filter(({ path }) => path === 'options.lookupFullDocument')
+		.filter(({ property }) => NodeHelpers.displayParameter({}, property, { typeVersion }, null));
+	expect(shown.map(({ property }) => property.default)).toEqual([preset]);
 });

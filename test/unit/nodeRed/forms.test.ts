@@ -51,6 +51,11 @@ test('blank, unticked and hidden fields are not given, so defaults and the URI a
 	});
 });
 
+test("the help gives a default for each version, and a node's version reaches core", () => {
+	expect(optionHelp(changeStreamForm)).toContain('Current Document (in a version 1 node: None)');
+	expect(givenValues(changeStreamForm, { version: 2 })).toEqual({ version: 2 });
+});
+
 function connectionOf(config: Record<string, unknown>) {
 	const node: any = {};
 	setUpConnection(node, config);
