@@ -135,6 +135,7 @@ export const changeStreamForm: Form = {
 				'contextStore',
 				'checkpointLocation',
 				'checkpointName',
+				'checkpointDatabase',
 				'checkpointIntervalMs',
 				'onHistoryLost',
 				'forceDeleteTempCheckpointLocation',

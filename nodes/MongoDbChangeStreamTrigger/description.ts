@@ -31,6 +31,7 @@ const COMMON_OPTIONS: OptionName[] = [
 	'checkpointStore',
 	'checkpointLocation',
 	'checkpointName',
+	'checkpointDatabase',
 	'forceDeleteTempCheckpointLocation',
 ];
 

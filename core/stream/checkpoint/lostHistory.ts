@@ -10,8 +10,8 @@ import {
 	startingAt,
 	type StreamPosition,
 } from '../model/position';
-import { projecting, type ReadContext } from '../read/page';
-import { type ChangePage, hasPassed, readChanges } from '../read/readChanges';
+import { type ChangePage, hasPassed, projecting, type ReadContext } from '../read/page';
+import { readChanges } from '../read/readChanges';
 import { withDeadline } from '../read/streamConnection';
 import { OPERATION_TYPES } from '../settings/streamOptions';
 import { startedAgain, type StartingPoint } from './openCheckpoint';

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 
 import type { Db } from 'mongodb';
 
+import { ServerCode, serverCodeOf } from '../../mongo/serverCodes';
 import { CollectionStore } from '../../stores/collectionStore';
 import { DirectoryStore } from '../../stores/directoryStore';
 import type { CheckpointStore } from '../../stores/store';
@@ -40,7 +41,8 @@ export async function openStore(
 	settings: StreamSettings,
 	connection: StreamConnection,
 ): Promise<CheckpointStore> {
-	const database = async (): Promise<Db> => (await connection.get()).client.db(settings.database);
+	const database = async (): Promise<Db> =>
+		(await connection.get()).client.db(settings.checkpointDatabase);
 	const store = await storeAt(host, settings, database);
 	if (!(store instanceof CollectionStore)) return store;
 	return {
@@ -50,9 +52,14 @@ export async function openStore(
 	};
 }
 
+function unlessForbidden(error: unknown): undefined {
+	if (serverCodeOf(error) === ServerCode.unauthorized) return undefined;
+	throw error;
+}
+
 /**
- * Someone who chooses another kind of store expects to keep their place, and someone who chooses
- * another name or folder expects a new one. The host's own store knows where the stream was kept.
+ * Someone who chooses another kind of store or database expects to keep their place, and someone who
+ * chooses another name or folder expects a new one. The host's own store knows where it was kept.
  */
 export async function loadAcrossStores(
 	host: StreamHost,
@@ -60,16 +67,24 @@ export async function loadAcrossStores(
 	{ client }: Server,
 	settings: StreamSettings,
 ): Promise<string | undefined> {
-	const here = await store.load();
+	const peek = async (place: StorePlace): Promise<string | undefined> => {
+		const last = await storeAt(host, place, async () => client.db(place.checkpointDatabase));
+		return await (last instanceof CollectionStore ? withDeadline(last.peek()) : last.load());
+	};
+	let here = await store.load();
+	if (
+		settings.checkpointStore === 'collection' &&
+		settings.checkpointDatabase !== settings.database
+	) {
+		here ??= await peek({ ...settings, checkpointDatabase: settings.database }).catch(
+			unlessForbidden,
+		);
+	}
 	const own = store === host.ownStore ? here : await loadOwn(host, here !== undefined);
 	const movedTo = movedToOf(own);
-	if (movedTo?.checkpointStore === settings.checkpointStore) return here;
-	let left = own;
-	if (movedTo) {
-		const last = await storeAt(host, movedTo, async () => client.db(settings.database));
-		left =
-			(await (last instanceof CollectionStore ? withDeadline(last.peek()) : last.load())) ?? own;
-	}
+	const isSameKind = movedTo?.checkpointStore === settings.checkpointStore;
+	if (isSameKind && movedTo.checkpointDatabase === settings.checkpointDatabase) return here;
+	const left = (movedTo && (await peek(movedTo))) ?? own;
 	if (here === undefined || store === host.ownStore) return left;
 	return isSameStream(left, here) ? laterCheckpoint(here, left) : here;
 }
@@ -83,12 +98,12 @@ async function loadOwn(host: StreamHost, isDispensable: boolean): Promise<string
 /** Leaves word in the host's own store, so that its outdated checkpoint is not taken up again. */
 export async function noteStore(
 	host: StreamHost,
-	{ checkpointStore, checkpointLocation, checkpointName }: StreamSettings,
+	{ checkpointStore, checkpointLocation, checkpointName, checkpointDatabase }: StreamSettings,
 	checkpoint: StreamCheckpoint,
 ): Promise<void> {
 	if (checkpointStore === 'staticData') return;
 	const own = await loadOwn(host, true);
-	const movedTo = { checkpointStore, checkpointLocation, checkpointName };
+	const movedTo = { checkpointStore, checkpointLocation, checkpointName, checkpointDatabase };
 	if (own === undefined || isDeepStrictEqual(movedToOf(own), movedTo)) return;
 	await host.ownStore.save(formatCheckpoint({ ...checkpoint, movedTo }));
 }

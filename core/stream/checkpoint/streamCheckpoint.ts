@@ -40,7 +40,7 @@ export interface Source {
 
 export type StorePlace = Pick<
 	StreamSettings,
-	'checkpointStore' | 'checkpointLocation' | 'checkpointName'
+	'checkpointStore' | 'checkpointLocation' | 'checkpointName' | 'checkpointDatabase'
 >;
 
 /** Everything up to its read state is acknowledged, except the ranges in `pending`. */

@@ -52,7 +52,7 @@ export async function storeDeadLetter(
 	reason: string,
 	attempts: number,
 ): Promise<void> {
-	const db = (await connection.get()).client.db(settings.database);
+	const db = (await connection.get()).client.db(settings.checkpointDatabase);
 	const name = settings.deadLetterCollection;
 	const _id = `${checkpointer.checkpoint.streamId}/${keyOf(position)}`;
 	const content = await inSlices(contentOf(bytes, shape));

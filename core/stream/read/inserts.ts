@@ -1,8 +1,8 @@
 import { asBuffer, findElement } from '../../values/bson/rawDocument';
 import { valueAt } from '../../values/ejson/fromBson';
 import type { ClusterTime, Position, StreamPosition } from '../model/position';
-import { projecting, type ReadContext } from './page';
-import { type ChangePage, hasPassed, readChanges } from './readChanges';
+import { type ChangePage, hasPassed, projecting, type ReadContext } from './page';
+import { readChanges } from './readChanges';
 
 export interface Insert {
 	position: Position;
@@ -17,20 +17,27 @@ export function subdocumentText(bytes: Uint8Array, name: string): string | undef
 	return element && asBuffer(bytes).toString('base64', element.start, element.end);
 }
 
+const KEYS = { collection: '$ns.coll', id: { copiedId: '$documentKey._id' } };
+
 /** Reads which documents were inserted, whatever the user's pipeline makes of those events. */
 export class InsertReader {
-	private readonly pages: AsyncGenerator<ChangePage>;
+	private pages?: AsyncGenerator<ChangePage>;
 	private lastPage: ChangePage;
 
-	constructor(context: ReadContext, since: StreamPosition) {
-		const keys = { collection: '$ns.coll', id: { copiedId: '$documentKey._id' } };
-		this.pages = readChanges(projecting(context, ['insert'], keys), since, { idleReplyMs: 1 });
+	constructor(
+		private readonly context: ReadContext,
+		since: StreamPosition,
+	) {
 		this.lastPage = { events: [], end: since, isCaughtUp: false };
 	}
 
 	/** Goes on from the last call. It may give later inserts too. */
 	async *readThrough(time: ClusterTime): AsyncGenerator<Insert[]> {
 		while (!hasPassed(this.lastPage, time)) {
+			this.pages ??= readChanges(projecting(this.context, ['insert'], KEYS), this.lastPage.end, {
+				idleReplyMs: 1,
+				notBefore: time,
+			});
 			this.lastPage = (await this.pages.next()).value as ChangePage;
 			yield this.lastPage.events.map(({ bytes, position }) => {
 				const name = findElement(bytes, 'collection');
@@ -41,6 +48,6 @@ export class InsertReader {
 	}
 
 	async close(): Promise<void> {
-		await this.pages.return(undefined);
+		await this.pages?.return(undefined);
 	}
 }

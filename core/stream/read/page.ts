@@ -1,6 +1,13 @@
-import type { Document } from 'mongodb';
+import type { Document, ReadPreference } from 'mongodb';
 
-import type { Position } from '../model/position';
+import {
+	type ClusterTime,
+	isAfter,
+	justAfter,
+	type Position,
+	startingAt,
+	type StreamPosition,
+} from '../model/position';
 import type { ReadState } from '../model/readState';
 import type { StreamSettings } from '../settings/streamSettings';
 import type { Server } from './streamConnection';
@@ -21,6 +28,22 @@ export interface Page {
 	isCaughtUp: boolean;
 	/** The server's clock, in seconds, when it answered. */
 	serverSeconds?: number;
+}
+
+export interface ChangePage extends Omit<Page, 'readIn' | 'end'> {
+	end: StreamPosition;
+}
+
+/**
+ * Whether a reader has seen every event up to and including that time. It must read `notBefore` it:
+ * until a majority has that write, an empty reply ends at the time at which the reader started.
+ */
+export function hasPassed({ end, events, isCaughtUp }: ChangePage, time: ClusterTime): boolean {
+	// One time can hold a whole transaction, so reaching it counts only once nothing more comes.
+	return (
+		!isAfter(justAfter(time), end) ||
+		(events.length === 0 && isCaughtUp && isAfter(end, startingAt(time)))
+	);
 }
 
 export interface ReadContext {
@@ -45,6 +68,12 @@ export function projecting(
 		lookupFullDocumentBeforeChange: 'default',
 	};
 	return { ...context, settings, shapingStages: [{ $project }] };
+}
+
+/** The connection string's, in version 2. Undefined stands for the primary. */
+export function readPreferenceOf({ server, settings }: ReadContext): ReadPreference | undefined {
+	const { readPreference } = server.client;
+	return settings.version === 1 || readPreference.mode === 'primary' ? undefined : readPreference;
 }
 
 /** Half the size of a reply. One that is smaller was most likely not cut off by that limit. */

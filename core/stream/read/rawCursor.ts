@@ -6,6 +6,7 @@ import {
 	type ClientSession,
 	type Document,
 	type MongoClient,
+	type ReadPreference,
 	Timestamp,
 } from 'mongodb';
 
@@ -27,6 +28,8 @@ export interface CursorRequest {
 	options: AggregateOptions;
 	/** The read must include every write up to this time. */
 	notBefore?: ClusterTime;
+	/** Undefined for the primary. */
+	readPreference?: ReadPreference;
 }
 
 const ID_POLL_MS = 20;
@@ -51,7 +54,7 @@ export class RawCursor {
 
 	constructor(
 		client: MongoClient,
-		{ database, collection, pipeline, options, notBefore }: CursorRequest,
+		{ database, collection, pipeline, options, notBefore, readPreference }: CursorRequest,
 	) {
 		this.session = client.startSession({ causalConsistency: notBefore !== undefined });
 		if (notBefore) this.session.advanceOperationTime(new Timestamp(notBefore));
@@ -60,7 +63,7 @@ export class RawCursor {
 			...options,
 			session: this.session,
 			raw: true,
-			readPreference: 'primary',
+			readPreference: readPreference ?? 'primary',
 			readConcern: 'majority',
 		}) as AggregationCursor<Uint8Array>;
 	}

@@ -7,15 +7,21 @@ import { pause } from '../../support/waiting';
 import {
 	type ClusterTime,
 	isAfter,
-	justAfter,
 	keyVersionOf,
-	startingAt,
 	type StreamPosition,
 	withKeyVersion,
 } from '../model/position';
 import type { StreamSettings } from '../settings/streamSettings';
+import { mergeStreams } from './mergeStreams';
 import { stagesPassingMovedDocuments, withMovedDocuments } from './movedDocuments';
-import { isShortReply, type Page, pageSize, type RawEvent, type ReadContext } from './page';
+import {
+	type ChangePage,
+	isShortReply,
+	pageSize,
+	type RawEvent,
+	type ReadContext,
+	readPreferenceOf,
+} from './page';
 import { RawCursor } from './rawCursor';
 import { explainReadFault } from './readFaults';
 import { positionOfToken, stagesFrom } from './resumeToken';
@@ -26,26 +32,14 @@ import {
 	singleCollection,
 } from './serverStages';
 import { FragmentJoiner } from './splitEvents';
-import { withDeadline } from './streamConnection';
+import { type Server, withDeadline } from './streamConnection';
 
 /** The server answers as soon as there is an event; this is how long it holds an empty reply. */
 const IDLE_REPLY_MS = 1_000;
-
-export interface ChangePage extends Omit<Page, 'readIn' | 'end'> {
-	end: StreamPosition;
-}
-
-/**
- * Whether a reader has seen every event up to and including that time. It must read `notBefore` it:
- * until a majority has that write, an empty reply ends at the time at which the reader started.
- */
-export function hasPassed({ end, events, isCaughtUp }: ChangePage, time: ClusterTime): boolean {
-	// One time can hold a whole transaction, so reaching it counts only once nothing more comes.
-	return (
-		!isAfter(justAfter(time), end) ||
-		(events.length === 0 && isCaughtUp && isAfter(end, startingAt(time)))
-	);
-}
+/** How often streams that are merged are asked, since none of them may hold the others up. */
+const POLL_MS = 200;
+/** A replica set writes every ten seconds. A secondary that stands still for longer is cut off. */
+const STALE_MS = 30_000;
 
 export const commentOf = ({ comment }: StreamSettings): Document => (comment ? { comment } : {});
 
@@ -69,11 +63,28 @@ function pipelineOf(context: ReadContext, from?: StreamPosition): Document[] {
 	];
 }
 
+/** The connections whose user may watch the listed collections, but not their database. */
+const withoutDatabaseRight = new WeakSet<Server>();
+
+/** One context for each listed collection, if the user has to watch them one by one. */
+function separately(context: ReadContext, refusal?: unknown): ReadContext[] | undefined {
+	const { server, settings } = context;
+	if (settings.collections === 'all' || settings.collections.length === 1) return undefined;
+	if (serverCodeOf(refusal) === ServerCode.unauthorized) withoutDatabaseRight.add(server);
+	if (!withoutDatabaseRight.has(server)) return undefined;
+	return settings.collections.map((name) => ({
+		...context,
+		settings: { ...settings, collections: [name] },
+	}));
+}
+
 /**
- * The time of the newest write. It opens the stream without reading from it, so that the server
+ * The time of the newest write that a majority has. It opens the stream without reading from it, so that the server
  * checks rights and pipeline too. A ping would not do: Atlas's shared tiers may leave its time out.
  */
 export async function serverTime(context: ReadContext): Promise<ClusterTime> {
+	const parts = separately(context);
+	if (parts) return (await Promise.all(parts.map(serverTime)))[0];
 	const { server, settings } = context;
 	const db = server.client.db(settings.database);
 	const collection = singleCollection(settings);
@@ -96,6 +107,7 @@ export async function serverTime(context: ReadContext): Promise<ClusterTime> {
 			inHostWords`The trigger needs that to fix its position. Use MongoDB 4.4 or later, not a look-alike.`,
 		);
 	} catch (error) {
+		if (separately(context, error)) return await serverTime(context);
 		throw explainReadFault(error);
 	} finally {
 		await session.endSession();
@@ -115,8 +127,13 @@ export async function* readChanges(
 ): AsyncGenerator<ChangePage> {
 	const { server, settings, signal } = context;
 	let splits = canSplitEvents(server.facts);
+	let readPreference = readPreferenceOf(context);
 	let end = from;
 	for (;;) {
+		const streams = separately(context)?.map((part) =>
+			readChanges(part, end, { idleReplyMs: 1, keyVersion, batchSize, notBefore }),
+		);
+		if (streams) return yield* mergeStreams(streams, end, Math.min(idleReplyMs, POLL_MS), signal);
 		const split = splits ? [{ $changeStreamSplitLargeEvent: {} }] : [];
 		const cursor = new RawCursor(server.client, {
 			database: settings.database,
@@ -129,12 +146,15 @@ export async function* readChanges(
 				...commentOf(settings),
 			},
 			notBefore,
+			readPreference,
 		});
 		const joiner = new FragmentJoiner();
 		const openedAt = end;
+		let movedAt = performance.now();
 		try {
 			do {
 				const { documents, endToken, serverTime: now } = await cursor.read(signal);
+				const before = end;
 				const events: RawEvent[] = [];
 				for (const document of documents) {
 					const event = joiner.add(document);
@@ -153,11 +173,19 @@ export async function* readChanges(
 				cursor.idleReplyMs = isCaughtUp || server.facts.topology === 'sharded' ? idleReplyMs : 1;
 				const found = await withMovedDocuments(context, events);
 				yield { events: found, end, isCaughtUp, serverSeconds: now?.t };
+				if (end !== before) movedAt = performance.now();
+				else if (readPreference && performance.now() - movedAt > STALE_MS) {
+					readPreference = undefined;
+					break;
+				}
 			} while (!cursor.isExhausted);
 		} catch (error) {
-			if (!splits || serverCodeOf(error) !== ServerCode.unknownStage)
-				throw explainReadFault(error, end);
-			splits = false;
+			const code = serverCodeOf(error);
+			if (splits && code === ServerCode.unknownStage) splits = false;
+			// The primary's oplog may reach further back than a secondary's.
+			else if (readPreference && code === ServerCode.historyLost) readPreference = undefined;
+			else if (!separately(context, error)) throw explainReadFault(error, end);
+			continue;
 		} finally {
 			await cursor.close();
 		}

@@ -9,8 +9,8 @@ import {
 	type TokenPosition,
 } from '../model/position';
 import { type ReadState, stateAt, withQueued } from '../model/readState';
-import type { Page, RawEvent, ReadContext } from './page';
-import { type ChangePage, hasPassed, readChanges } from './readChanges';
+import { type ChangePage, hasPassed, type Page, type RawEvent, type ReadContext } from './page';
+import { readChanges } from './readChanges';
 import { CopyReader, withoutUncopiedInserts } from './readCopy';
 import {
 	mayBeReplacement,

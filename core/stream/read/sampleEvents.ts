@@ -1,7 +1,7 @@
 import { type Document, Timestamp } from 'mongodb';
 
 import { stageName } from '../settings/userPipeline';
-import type { ReadContext } from './page';
+import { type ReadContext, readPreferenceOf } from './page';
 import { RawCursor } from './rawCursor';
 import { commentOf, serverTime } from './readChanges';
 import { asInsertEventStage } from './serverStages';
@@ -30,6 +30,7 @@ async function sampleCollection(
 			allowDiskUse: settings.aggregationAllowDiskUse,
 			...commentOf(settings),
 		},
+		readPreference: readPreferenceOf(context),
 	});
 	try {
 		const events: Uint8Array[] = [];

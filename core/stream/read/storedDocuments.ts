@@ -5,7 +5,7 @@ import { bsonToJson } from '../../values/ejson/fromBson';
 import { toBsonValue } from '../../values/toBson';
 import type { ClusterTime } from '../model/position';
 import { subdocumentText } from './inserts';
-import type { ReadContext } from './page';
+import { type ReadContext, readPreferenceOf } from './page';
 import { RawCursor } from './rawCursor';
 import { commentOf, serverTime } from './readChanges';
 import { explainReadFault, lostEventId } from './readFaults';
@@ -86,6 +86,7 @@ export async function readDocuments(
 			...commentOf(settings),
 		},
 		notBefore: await serverTime(context),
+		readPreference: readPreferenceOf(context),
 	});
 	try {
 		const found: Uint8Array[][] = [];

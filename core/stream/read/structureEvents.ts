@@ -14,8 +14,8 @@ import {
 	type TokenPosition,
 } from '../model/position';
 import type { StreamSettings } from '../settings/streamSettings';
-import { projecting, type ReadContext } from './page';
-import { hasPassed, readChanges } from './readChanges';
+import { hasPassed, projecting, type ReadContext } from './page';
+import { readChanges } from './readChanges';
 import { isWatched } from './serverStages';
 import { withDeadline } from './streamConnection';
 
@@ -88,7 +88,11 @@ export async function readReplacement(
 ): Promise<Replacement | undefined> {
 	const whole = projecting(context, REPLACING_TYPES, { operationType: 1, ns: 1, to: 1 });
 	const time = timeOf(position);
-	for await (const page of readChanges(whole, startingAt(time), { idleReplyMs: 1, batchSize: 1 })) {
+	for await (const page of readChanges(whole, startingAt(time), {
+		idleReplyMs: 1,
+		batchSize: 1,
+		notBefore: time,
+	})) {
 		const event = page.events.find((event) => !isAfter(position, event.position));
 		if (event && !isAfter(event.position, position)) {
 			return bsonToJson(event.bytes, false) as unknown as Replacement;

@@ -232,7 +232,8 @@ const deliveryOptions = {
 	}),
 	deadLetterCollection: textOption({
 		label: 'Dead Letter Collection',
-		description: 'Where failing events are stored, in the watched database',
+		description:
+			"Where failing events are stored, in the watched database or the 'Checkpoint Database'",
 		default: `${OWN_COLLECTION_PREFIX}dead_letters`,
 	}),
 };
@@ -247,7 +248,8 @@ const checkpointOptions = {
 			{
 				value: 'collection',
 				label: 'MongoDB Collection',
-				description: 'In the watched database. Use it in queue mode and with several instances.',
+				description:
+					"In the watched database, or the 'Checkpoint Database'. Use it in queue mode and with several instances.",
 			},
 		],
 		default: 'staticData',
@@ -262,6 +264,11 @@ const checkpointOptions = {
 		label: 'Checkpoint Name',
 		description:
 			'Triggers with the same name share one position, and one of them runs at a time. Empty gives this node its own.',
+	}),
+	checkpointDatabase: textOption({
+		label: 'Checkpoint Database',
+		description:
+			"Where the store 'MongoDB Collection' and dead letters go. Empty means the watched database.",
 	}),
 	checkpointIntervalMs: integerOption({
 		label: 'Checkpoint Interval (ms)',

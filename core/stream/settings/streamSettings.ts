@@ -140,10 +140,12 @@ export function resolveStreamSettings(
 		given.operationTypes ?? DEFAULT_OPERATION_TYPES,
 		options.publishFullDocumentOnly,
 	);
+	const database = checkDatabaseName(String(given.database ?? '').trim() || target.database);
 	const settings = {
 		...options,
 		version: versionOf(given),
-		database: checkDatabaseName(String(given.database ?? '').trim() || target.database),
+		database,
+		checkpointDatabase: checkDatabaseName(options.checkpointDatabase || database),
 		collections: parseCollectionList(isBlank(collection) ? target.collection : collection),
 		operationTypes,
 		hasExpandedEvents: operationTypes.some((type) => EXPANDED_TYPES.includes(type)),
@@ -160,7 +162,11 @@ export function resolveStreamSettings(
 	};
 	const letters = checkCollectionName(settings.deadLetterCollection);
 	const watchesLetters = settings.collections !== 'all' && settings.collections.includes(letters);
-	if (settings.onFailure === 'deadLetter' && watchesLetters) {
+	if (
+		settings.onFailure === 'deadLetter' &&
+		watchesLetters &&
+		settings.checkpointDatabase === database
+	) {
 		refuse(
 			inHostWords`The trigger watches "${letters}", where its dead letters go`,
 			"Change 'Dead Letter Collection'.",
