@@ -24,6 +24,8 @@ export interface PendingRange {
 	through: Position;
 	partition: number;
 	partitionCount: number;
+	/** Set for a partition of format 1, which told ids apart by their spelling. */
+	byPlainId?: boolean;
 	/** Set during a copy: the state in which the events were read, and are read again. */
 	readIn?: ReadState;
 	/** Set for copied documents that format 1 has delivered under the id of the stream itself. */
@@ -117,9 +119,11 @@ function fromFormat1({ position, streamFrom, pending, ...rest }: Format1): Strea
 		...(position.kind === 'copy'
 			? { position: streamFrom, copy: NO_COPY, unfinishedCopy: position }
 			: { position, copy: NO_COPY }),
-		pending: pending.map((range) =>
-			range.after.kind === 'copy' ? { ...range, ...copying } : range,
-		),
+		pending: pending.map((range) => ({
+			...range,
+			...(range.after.kind === 'copy' && copying),
+			...(range.partitionCount > 1 && { byPlainId: true }),
+		})),
 	};
 }
 

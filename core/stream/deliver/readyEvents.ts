@@ -9,6 +9,7 @@ import type { ReadState } from '../model/readState';
 import { describeEvent, type ItemShape } from '../read/itemShape';
 import type { Page, RawEvent } from '../read/page';
 import { STRUCTURE_TYPES } from '../settings/streamOptions';
+import { idKey, plainIdKey } from './idKey';
 
 export interface ReadyEvent extends RawEvent {
 	/** Converted ahead of time, and given away once, since the workflow may change it. */
@@ -19,11 +20,10 @@ export interface ReadyEvent extends RawEvent {
 	documentKey?: string | null;
 }
 
-function readDocumentKey(bytes: Buffer): string | null {
+function readDocumentKey(bytes: Buffer, keyOfId = idKey): string | null {
 	const key = findElement(bytes, 'documentKey');
 	const id = key?.type === ElementType.document ? findElement(bytes, '_id', key.start) : undefined;
-	// As plain JSON, in which 1 and 1.0 are one id, as they are for the server.
-	if (id) return JSON.stringify(valueAt(bytes, id.type, id.start, false));
+	if (id) return keyOfId(bytes, id);
 	const type = findElement(bytes, 'operationType');
 	// Events whose key the pipeline removed count as one document, which keeps them all in order.
 	return type && STRUCTURE_TYPES.includes(String(valueAt(bytes, type.type, type.start, false)))
@@ -38,10 +38,11 @@ export function documentKeyOf(event: ReadyEvent): string | null {
 }
 
 /** Stored ranges name partitions, so this function is part of the checkpoint's format. */
-export function partitionOf(event: ReadyEvent, partitionCount: number): number {
+export function partitionOf(event: ReadyEvent, partitionCount: number, byPlainId = false): number {
 	if (partitionCount === 1) return 0;
+	const key = byPlainId ? readDocumentKey(asBuffer(event.bytes), plainIdKey) : documentKeyOf(event);
 	// Scaled from the top bits of a mixed hash: a CRC's low bits alone follow patterns in the ids.
-	const mixed = Math.imul(crc32(documentKeyOf(event) ?? ''), 0x9e3779b1) >>> 0;
+	const mixed = Math.imul(crc32(key ?? ''), 0x9e3779b1) >>> 0;
 	return Math.floor((mixed / 2 ** 32) * partitionCount);
 }
 

@@ -32,7 +32,7 @@ async function readAgain(
 		const ready: ReadyEvent[] = [];
 		await prepareEvents(page, session.shape, session.host, ready);
 		for (const event of ready) {
-			if (partitionOf(event, range.partitionCount) !== range.partition) continue;
+			if (partitionOf(event, range.partitionCount, range.byPlainId) !== range.partition) continue;
 			if (events.length >= session.settings.maxBatchSize || bytes > MAX_REPLAY_BYTES)
 				return { events, isWhole: false };
 			events.push(event);

@@ -104,9 +104,7 @@ const CHOICES: Choices = {
 		startupMode === 'copyExisting' && JSON.stringify(FILTERS[filter].stages).includes('zone')
 			? [false]
 			: [false, false, true],
-	// Batches that run side by side take 2.5 and a decimal 2.5, or "a" and "A", for two documents.
-	respellsIds: ({ processingMode, maxPartitionCount }) =>
-		processingMode === 'continuous' || maxPartitionCount > 1 ? [false] : EITHER,
+	respellsIds: () => EITHER,
 };
 
 export function drawSettings(seed: number): Settings {
