@@ -31,9 +31,14 @@ const pick = fieldPicker(
 		messageMode: { isFilled: true },
 		acknowledge: { isFilled: true },
 		acknowledgeBy: { isFilled: true },
+		startupMode: {
+			description:
+				"Where to begin. A later change acts once, at the next deploy: a time goes back to it, 'Existing Documents' copies them, and 'Now' keeps the position. In a version 1 node it applies only while there is no checkpoint.",
+		},
 		startAtOperationTime: {
 			kind: 'text',
-			description: 'A date and time, seconds since 1970, or a BSON timestamp',
+			description:
+				'A date and time, seconds since 1970, or a BSON timestamp. End a time with Z or an offset, or it is read in the zone of the machine that runs Node-RED.',
 			placeholder: 'e.g. 2025-03-01T09:30:00Z',
 		},
 		maxBatchSize: { description: 'The most events that are sent and acknowledged together' },

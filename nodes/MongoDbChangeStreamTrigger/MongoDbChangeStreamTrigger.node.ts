@@ -12,7 +12,7 @@ import { credentialReference, credentialTest } from '../shared/credential';
 import { listSearch } from '../shared/locators';
 import { toNodeError, toOneLineError } from '../shared/nodeError';
 import { beginExecution } from './beginExecution';
-import { loadOptions } from './collectionPicker';
+import { loadOptions, searchWatchable } from './collectionPicker';
 import { hints, properties } from './description';
 import { startTrigger } from './startTrigger';
 
@@ -25,7 +25,7 @@ export class MongoDbChangeStreamTrigger implements INodeType {
 		version: [1, 2],
 		defaultVersion: 2,
 		subtitle:
-			'={{ "watch" + ($parameter.collection ? ": " : "") + ($parameter.collection === "*" ? "all collections" : $parameter.collection) }}',
+			'={{ "watch" + [$parameter.collection?.value ?? $parameter.collection].map((names) => names ? ": " + (names === "*" ? "all collections" : names) : "")[0] }}',
 		description: 'Starts the workflow when documents change in MongoDB, and misses none',
 		eventTriggerDescription: 'Waiting for a change in MongoDB',
 		activationMessage: 'Changes in MongoDB now start this workflow.',
@@ -37,7 +37,7 @@ export class MongoDbChangeStreamTrigger implements INodeType {
 		properties,
 	};
 
-	methods = { credentialTest, listSearch, loadOptions };
+	methods = { credentialTest, listSearch: { ...listSearch, searchWatchable }, loadOptions };
 
 	async trigger(this: ITriggerFunctions): Promise<ITriggerResponse> {
 		try {

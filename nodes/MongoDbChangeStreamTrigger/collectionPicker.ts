@@ -1,13 +1,19 @@
-import type { ILoadOptionsFunctions, INodeProperties, INodePropertyOptions } from 'n8n-workflow';
+import type {
+	ILoadOptionsFunctions,
+	INodeListSearchResult,
+	INodeProperties,
+	INodePropertyOptions,
+} from 'n8n-workflow';
 
 import { listCollections } from '../../core/mongo/browse';
 import { collectionChoices } from '../../core/stream/settings/collectionChoices';
-import { browse } from '../shared/locators';
+import { browse, collectionLocator, matching } from '../shared/locators';
 import { withFacts } from '../shared/optionProperty';
+import { onlyInVersion } from '../shared/versions';
 
-// Not a resource locator, whose value is an object: this one is text in the list syntax.
+// Version 1 stores text in the list syntax, and a locator stores an object.
 /* eslint-disable n8n-nodes-base/node-param-display-name-wrong-for-dynamic-options, n8n-nodes-base/node-param-description-wrong-for-dynamic-options -- their wording is for IDs */
-export const collectionPicker: INodeProperties = {
+const textPicker: INodeProperties = {
 	displayName: 'Collection',
 	name: 'collection',
 	type: 'options',
@@ -22,6 +28,30 @@ export const collectionPicker: INodeProperties = {
 		'One name, several with commas between them, or * for all. A collection that does not exist yet joins when it is created. Put a backslash before a comma or a backslash that belongs to a name.',
 	...withFacts({ sourceName: 'collection' }),
 };
+
+const locator: INodeProperties = {
+	...collectionLocator,
+	description: textPicker.description,
+	modes: [
+		{
+			displayName: 'From List',
+			name: 'list',
+			type: 'list',
+			typeOptions: { searchListMethod: 'searchWatchable', searchable: true },
+		},
+		{ displayName: 'By Name', name: 'name', type: 'string', placeholder: 'e.g. orders, returns' },
+	],
+	hint: "For several, or one that does not exist yet, choose 'By Name'",
+};
+
+export const collectionPickers = [onlyInVersion(1, textPicker), onlyInVersion(2, locator)];
+
+export async function searchWatchable(
+	this: ILoadOptionsFunctions,
+	filter?: string,
+): Promise<INodeListSearchResult> {
+	return matching(collectionChoices(await browse(this, listCollections), ''), filter);
+}
 
 export const loadOptions = {
 	async loadCollections(this: ILoadOptionsFunctions): Promise<INodePropertyOptions[]> {

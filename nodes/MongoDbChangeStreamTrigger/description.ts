@@ -3,21 +3,20 @@ import type { INodeProperties, NodeHint } from 'n8n-workflow';
 import type { DisplayRule } from '../../core/options/displayRule';
 import { testEventOption } from '../../core/stream/deliver/testEvent';
 import { streamDisplayRules } from '../../core/stream/settings/streamDisplayRules';
-import {
-	DEFAULT_OPERATION_TYPES,
-	OPERATION_TYPES,
-	streamOptions,
-} from '../../core/stream/settings/streamOptions';
+import { streamOptions } from '../../core/stream/settings/streamOptions';
 import { databaseLocator } from '../shared/locators';
 import { displayedIf, optionCollection, optionProperty } from '../shared/optionProperty';
 import { withVersionDefaults } from '../shared/versions';
-import { collectionPicker } from './collectionPicker';
+import { changeKinds } from './changeKinds';
+import { collectionPickers } from './collectionPicker';
+import { startOptions, startParameters } from './startFields';
 
-const { publishFullDocumentOnly, ...optionalOptions } = streamOptions;
+const { publishFullDocumentOnly, startupMode, startAtOperationTime, ...optionalOptions } =
+	streamOptions;
 
 type OptionName = keyof typeof optionalOptions;
 
-const COMMON_OPTIONS: OptionName[] = [
+const COMMON_OPTIONS: Array<keyof typeof streamOptions> = [
 	'startupMode',
 	'startAtOperationTime',
 	'outputExtendedJson',
@@ -36,11 +35,6 @@ const COMMON_OPTIONS: OptionName[] = [
 ];
 
 const EXTRAS: Partial<Record<OptionName, Partial<INodeProperties>>> = {
-	startAtOperationTime: {
-		type: 'dateTime',
-		typeOptions: {},
-		hint: "In the timezone of the workflow's settings, which may not be yours",
-	},
 	checkpointStore: { hint: "In queue mode, choose 'MongoDB Collection'" },
 };
 
@@ -62,18 +56,13 @@ function fieldsFor(name: OptionName): INodeProperties[] {
 
 export const properties: INodeProperties[] = withVersionDefaults([
 	databaseLocator,
-	collectionPicker,
-	{
-		displayName: 'Trigger On',
-		name: 'operationTypes',
-		type: 'multiOptions',
-		options: OPERATION_TYPES.map(({ label, value }) => ({ name: label, value })),
-		default: [...DEFAULT_OPERATION_TYPES],
-	},
+	...collectionPickers,
+	...changeKinds,
+	...startParameters,
 	optionProperty('publishFullDocumentOnly', publishFullDocumentOnly),
 	optionProperty('testEvent', testEventOption, { noDataExpression: true }),
 	optionCollection(
-		(Object.keys(optionalOptions) as OptionName[]).flatMap(fieldsFor),
+		[...startOptions, ...(Object.keys(optionalOptions) as OptionName[]).flatMap(fieldsFor)],
 		COMMON_OPTIONS,
 	),
 ]);

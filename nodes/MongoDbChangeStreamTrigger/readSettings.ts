@@ -19,10 +19,13 @@ export function readSettings(
 	target: ConnectionTarget,
 ): StreamSettings {
 	const given = {
+		// Version 2 has these two at top level, and version 1 among its options.
+		startupMode: parameter('startupMode', null),
+		startAtOperationTime: parameter('startAtOperationTime', null),
 		...(parameter('options', {}) as object),
 		version: context.getNode().typeVersion,
 		database: parameter('database', '', { extractValue: true }),
-		collection: parameter('collection', ''),
+		collection: parameter('collection', '', { extractValue: true }),
 		operationTypes: parameter('operationTypes', null),
 		publishFullDocumentOnly: parameter('publishFullDocumentOnly', null),
 	};

@@ -12,6 +12,7 @@ import { listSearch } from '../shared/locators';
 import { toNodeError } from '../shared/nodeError';
 import { writeRemaining } from './attempts';
 import { writeProperties } from './description';
+import { searchIdFields } from './idFieldsPicker';
 import { outputItems } from './outputItems';
 
 export class MongoDbWrite implements INodeType {
@@ -33,7 +34,7 @@ export class MongoDbWrite implements INodeType {
 		properties: writeProperties,
 	};
 
-	methods = { credentialTest, listSearch };
+	methods = { credentialTest, listSearch: { ...listSearch, searchIdFields } };
 
 	async execute(this: IExecuteFunctions): Promise<INodeExecutionData[][]> {
 		// n8n copies the whole node for each call.

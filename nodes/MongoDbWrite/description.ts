@@ -11,6 +11,7 @@ import { collectionLocator, databaseLocator } from '../shared/locators';
 import { displayedIf, optionCollection, optionProperty } from '../shared/optionProperty';
 import { withVersionDefaults } from '../shared/versions';
 import { fieldTypesProperty } from './fieldTypesProperty';
+import { idFieldsPickers } from './idFieldsPicker';
 import { applyChangesOperation } from './operations/applyChanges.operation';
 import { deleteOperation } from './operations/delete.operation';
 import { insertOperation } from './operations/insert.operation';
@@ -139,11 +140,7 @@ export const writeProperties: INodeProperties[] = withVersionDefaults([
 	operationProperty,
 	databaseLocator,
 	collectionLocator,
-	onlyFor(
-		OPERATIONS_OF.idFieldList,
-		optionProperty('idFieldList', writeOptions.idFieldList, { requiresDataPath: 'multiple' }),
-		'operation',
-	),
+	...idFieldsPickers.map((picker) => onlyFor(OPERATIONS_OF.idFieldList, picker, 'operation')),
 	...dataProperties.map((property) => onlyFor(DOCUMENT_OPERATIONS, property, 'operation')),
 	...operationForms.flatMap((form) =>
 		(form.properties ?? []).map((property) => onlyFor([form.operation], property, 'operation')),

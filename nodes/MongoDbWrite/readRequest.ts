@@ -13,7 +13,7 @@ import { readConnection } from '../shared/credential';
 import { readTriggerOrigin } from '../shared/triggerOrigin';
 import { commitHost } from './commitHost';
 
-const LOCATORS = ['database', 'collection'];
+const LOCATORS = ['database', 'collection', 'idFieldList'];
 const ITEM_SOURCES = ['dataMode', 'document'];
 
 function holdsExpression(value: unknown): boolean {

@@ -3,7 +3,9 @@ import type { ILoadOptionsFunctions, INodeListSearchResult, INodeProperties } fr
 
 import { listCollections, listDatabaseNames, withClient } from '../../core/mongo/browse';
 import { connectionOptions } from '../../core/mongo/connectionOptions';
+import type { ConnectionTarget } from '../../core/mongo/connectionTarget';
 import { escapeCollectionName } from '../../core/mongo/namespace';
+import type { Choice } from '../../core/options/optionSpec';
 import { resolveOptions } from '../../core/options/resolveOptions';
 import { isOwnCollection } from '../../core/stores/store';
 import { readConnection } from './credential';
@@ -40,7 +42,7 @@ export const collectionLocator: INodeProperties = {
 /** Asks the server on behalf of the editor, with the node's own credential and database. */
 export async function browse<Result>(
 	context: ILoadOptionsFunctions,
-	ask: (client: MongoClient, database: string) => Promise<Result>,
+	ask: (client: MongoClient, database: string, target: ConnectionTarget) => Promise<Result>,
 ): Promise<Result> {
 	try {
 		const target = await readConnection(context);
@@ -48,19 +50,17 @@ export async function browse<Result>(
 		const { mongoClientFactory } = resolveOptions(connectionOptions, given, target.properties);
 		const chosen = context.getNodeParameter('database', '', { extractValue: true });
 		const database = String(chosen ?? '').trim() || target.database;
-		return await withClient(target, mongoClientFactory, ({ client }) => ask(client, database));
+		return await withClient(target, mongoClientFactory, ({ client }) =>
+			ask(client, database, target),
+		);
 	} catch (error) {
 		throw toOneLineError(context.getNode(), error);
 	}
 }
 
-function matching(
-	names: string[],
-	filter = '',
-	valueOf = (name: string): string => name,
-): INodeListSearchResult {
-	const found = names.filter((name) => name.toLowerCase().includes(filter.toLowerCase()));
-	return { results: found.map((name) => ({ name, value: valueOf(name) })) };
+export function matching(choices: readonly Choice[], filter = ''): INodeListSearchResult {
+	const found = choices.filter(({ label }) => label.toLowerCase().includes(filter.toLowerCase()));
+	return { results: found.map(({ label, value }) => ({ name: label, value })) };
 }
 
 export const listSearch = {
@@ -68,7 +68,11 @@ export const listSearch = {
 		this: ILoadOptionsFunctions,
 		filter?: string,
 	): Promise<INodeListSearchResult> {
-		return matching(await browse(this, listDatabaseNames), filter);
+		const names = await browse(this, listDatabaseNames);
+		return matching(
+			names.map((name) => ({ label: name, value: name })),
+			filter,
+		);
 	},
 
 	async searchCollections(
@@ -76,9 +80,9 @@ export const listSearch = {
 		filter?: string,
 	): Promise<INodeListSearchResult> {
 		const collections = await browse(this, listCollections);
-		const names = collections
+		const choices = collections
 			.filter(({ name, type }) => type !== 'view' && !isOwnCollection(name))
-			.map(({ name }) => name);
-		return matching(names, filter, escapeCollectionName);
+			.map(({ name }) => ({ label: name, value: escapeCollectionName(name) }));
+		return matching(choices, filter);
 	},
 };

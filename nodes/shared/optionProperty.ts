@@ -101,3 +101,7 @@ export function optionCollection(
 		options: options.toSorted((a, b) => rank(a) - rank(b)),
 	};
 }
+
+/** False for a field that is only there to be read, or is never shown. */
+export const isSettable = ({ type, disabledOptions }: INodeProperties): boolean =>
+	type !== 'notice' && type !== 'hidden' && !disabledOptions;

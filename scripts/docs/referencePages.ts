@@ -3,7 +3,7 @@ import type { INodeProperties, INodePropertyCollection, INodePropertyOptions } f
 import { MongoDbStreamsApi } from '../../credentials/MongoDbStreamsApi.credentials';
 import { properties as triggerProperties } from '../../nodes/MongoDbChangeStreamTrigger/description';
 import { writeProperties } from '../../nodes/MongoDbWrite/description';
-import { factsOf } from '../../nodes/shared/optionProperty';
+import { factsOf, isSettable } from '../../nodes/shared/optionProperty';
 import { versionShowing } from '../../nodes/shared/versions';
 
 const VERSIONS = [2, 1];
@@ -129,9 +129,10 @@ function choiceTable(choices: INodePropertyOptions[]): string {
 
 /** Properties of one name are one parameter, which is shown under different rules. */
 function entriesOf(properties: INodeProperties[], prefix: string, depth = 3): string[] {
-	return [...new Set(properties.map(({ name }) => name))].flatMap((name) =>
+	const settable = properties.filter(isSettable);
+	return [...new Set(settable.map(({ name }) => name))].flatMap((name) =>
 		entryOf(
-			properties.filter((property) => property.name === name),
+			settable.filter((property) => property.name === name),
 			prefix,
 			depth,
 		),
@@ -140,7 +141,6 @@ function entriesOf(properties: INodeProperties[], prefix: string, depth = 3): st
 
 function entryOf(variants: INodeProperties[], prefix: string, depth: number): string[] {
 	const [property] = variants;
-	if (property.type === 'notice') return [];
 	const path = prefix + property.name;
 	const choices = choicesOf(property);
 	const rows = property.type === 'fixedCollection' ? property.options : [];

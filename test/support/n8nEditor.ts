@@ -71,6 +71,13 @@ export class Editor {
 		await this.part('rlc-search').waitFor({ state: 'hidden' });
 	}
 
+	/** In a resource locator. */
+	async typeName(name: string, text: string) {
+		await this.field(name).getByTestId('rlc-mode-selector').click();
+		await this.entry('By Name').click();
+		await this.field(name).getByTestId('rlc-input').fill(text);
+	}
+
 	/** Returns what the list offered. */
 	async addOption(label: string) {
 		await this.part('collection-parameter-add').last().click();

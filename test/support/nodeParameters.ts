@@ -1,4 +1,5 @@
 import type { INodeProperties, INodePropertyCollection, INodePropertyOptions } from 'n8n-workflow';
+import { isSettable } from '../../nodes/shared/optionProperty';
 
 export interface Parameter {
 	/** Such as `options.fieldTypes.field.path`. */
@@ -12,7 +13,7 @@ export function parametersOf(properties: INodeProperties[], prefix = ''): Parame
 	return properties.flatMap((property): Parameter[] => {
 		const { type, name, options = [] } = property;
 		const path = prefix + name;
-		if (type === 'notice') return [];
+		if (!isSettable(property)) return [];
 		if (type === 'collection') return parametersOf(options as INodeProperties[], `${path}.`);
 		if (type !== 'fixedCollection') {
 			return [{ path, property, choices: options as INodePropertyOptions[] }];

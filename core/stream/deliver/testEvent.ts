@@ -1,6 +1,7 @@
 import type { ConnectionTarget } from '../../mongo/connectionTarget';
 import { choiceOption } from '../../options/optionSpec';
 import { inSlices } from '../../support/steps';
+import { untilAborted } from '../../support/waiting';
 import type { JsonObject } from '../../values/ejson/fromBson';
 import { isHistoryLost } from '../checkpoint/lostHistory';
 import type { Batch } from '../model/host';
@@ -26,7 +27,8 @@ export const testEventOption = choiceOption({
 		{
 			value: 'recentChange',
 			label: 'Recent Change',
-			description: 'The last change of the past day, or else a sample document',
+			description:
+				'The last change of the past day that a quick search finds, or else a sample document',
 		},
 		{
 			value: 'sampleDocument',
@@ -35,11 +37,17 @@ export const testEventOption = choiceOption({
 		},
 	],
 	default: 'nextChange',
+	defaultInVersion2: 'recentChange',
 });
 
 /** Short looks come first: they are quick on a busy server, and fit into a short oplog. */
-const LOOK_BACK_SECONDS = [10, 60, 600, 3_600, 21_600, 86_400];
-const LOOK_BACK_BUDGET_MS = 10_000;
+const LOOK_BACK_SECONDS = [1, 10, 60, 600, 3_600, 21_600, 86_400];
+/** Together they leave room for an answer within three seconds. */
+const LOOK_BACK_BUDGET_MS = 1_200;
+const FILTERED_SAMPLE_BUDGET_MS = 400;
+/** A scan that has not answered yet has no cursor to close, so the server has to end it. */
+const ABANDONED_SCAN_MS = 2_000;
+const SAMPLE_SIZE = 10;
 
 async function firstItem(events: Uint8Array[], shape: ItemShape): Promise<JsonObject | undefined> {
 	for (const event of events) {
@@ -49,19 +57,30 @@ async function firstItem(events: Uint8Array[], shape: ItemShape): Promise<JsonOb
 	return undefined;
 }
 
+/** Undefined if the time ran out. It does not wait for the abandoned cursor to close. */
+async function within<Result>(
+	ms: number,
+	context: ReadContext,
+	search: (limited: ReadContext) => Promise<Result>,
+): Promise<Result | undefined> {
+	const budget = AbortSignal.timeout(ms);
+	const signal = AbortSignal.any([context.signal, budget]);
+	try {
+		return await untilAborted(search({ ...context, signal }), signal);
+	} catch (error) {
+		if (budget.aborted) return undefined;
+		throw error;
+	}
+}
+
 async function recentChange(
 	context: ReadContext,
 	shape: ItemShape,
 	now: ClusterTime,
 ): Promise<JsonObject | undefined> {
-	const budget = AbortSignal.timeout(LOOK_BACK_BUDGET_MS);
-	const limited = {
-		...context,
-		settings: { ...context.settings, startupMode: 'latest' as const },
-		signal: AbortSignal.any([context.signal, budget]),
-	};
+	const settings = { ...context.settings, startupMode: 'latest' as const };
 	let item: JsonObject | undefined;
-	try {
+	const lookBack = async (limited: ReadContext): Promise<void> => {
 		for (const seconds of LOOK_BACK_SECONDS) {
 			const from = startingAt({ t: now.t - seconds, i: 0 });
 			for await (const { events } of readOnwards(limited, { position: from, copy: NO_COPY }, now)) {
@@ -69,10 +88,22 @@ async function recentChange(
 			}
 			if (item) break;
 		}
+	};
+	try {
+		await within(LOOK_BACK_BUDGET_MS, { ...context, settings }, lookBack);
 	} catch (error) {
-		if (!budget.aborted && !isHistoryLost(error)) throw error;
+		if (!isHistoryLost(error)) throw error;
 	}
 	return item;
+}
+
+/** A sample that passes the filter takes a scan of the collection, and one that need not takes none. */
+async function quickSample(context: ReadContext): Promise<Uint8Array[]> {
+	const filtered = await within(FILTERED_SAMPLE_BUDGET_MS, context, (limited) =>
+		sampleEvents(limited, SAMPLE_SIZE, ABANDONED_SCAN_MS),
+	);
+	const settings = { ...context.settings, stages: [] };
+	return filtered ?? (await sampleEvents({ ...context, settings }, SAMPLE_SIZE));
 }
 
 /** One item in the shape that a live run gives. It reads no checkpoint and writes none. */
@@ -92,7 +123,7 @@ export async function fetchTestEvent(
 
 		let item = kind === 'recentChange' ? await recentChange(context, shape, now) : undefined;
 		if (!item && kind !== 'nextChange') {
-			item = await firstItem(await sampleEvents(context, 10), shape);
+			item = await firstItem(await quickSample(context), shape);
 			if (item)
 				warnings.push(
 					'This is a stored document, shown as an insert. It may not pass your filter.',

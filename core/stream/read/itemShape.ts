@@ -11,6 +11,7 @@ import { asBuffer, ElementType, findElement, type RawValue } from '../../values/
 import { bsonToJson, documentAt, type JsonObject } from '../../values/ejson/fromBson';
 import { notingRenderedNumbers } from '../../values/ejson/renderedNumbers';
 import type { StreamSettings } from '../settings/streamSettings';
+import { withDocumentFirst } from './eventOrder';
 import type { ReadContext } from './page';
 import { sampleEvents } from './sampleEvents';
 import { shapingStages } from './serverStages';
@@ -108,12 +109,20 @@ export async function resolveItemShape(
 		settings.onFailure === 'deadLetter' ||
 		(inferred !== undefined && !settings.publishFullDocumentOnly);
 	const fields = keepsWholeDocument ? undefined : schema?.fields.map(({ name }) => name);
+	// An explicit schema gives the order itself.
+	const putsDocumentFirst =
+		settings.version === 2 && !settings.publishFullDocumentOnly && schemaMode !== 'explicit';
+	const readInOrder: ItemShape['itemOf'] = function* (event) {
+		const item = yield* read(event);
+		return item && withDocumentFirst(item);
+	};
+	const readItem = putsDocumentFirst ? readInOrder : read;
 	return {
 		stages: shapingStages(settings, fields),
 		inferred,
 		*itemOf(event) {
 			try {
-				return yield* notingRenderedNumbers(read(event));
+				return yield* notingRenderedNumbers(readItem(event));
 			} catch (error) {
 				if (!(error instanceof StreamsError)) throw error;
 				throw new StreamsError(

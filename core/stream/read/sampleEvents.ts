@@ -14,6 +14,7 @@ async function sampleCollection(
 	collection: string,
 	stages: Document[],
 	size: number,
+	maxTimeMS?: number,
 ): Promise<Uint8Array[]> {
 	const { server, settings, signal } = context;
 	const time = new Timestamp(await serverTime(context));
@@ -27,6 +28,7 @@ async function sampleCollection(
 		pipeline: isFiltered ? [...shape, sample] : [sample, ...shape],
 		options: {
 			batchSize: size,
+			maxTimeMS,
 			allowDiskUse: settings.aggregationAllowDiskUse,
 			...commentOf(settings),
 		},
@@ -48,7 +50,11 @@ async function sampleCollection(
 const isFilter = (stage: Document): boolean => stageName(stage) === '$match';
 
 /** Random documents of each watched collection, as insert events that passed the pipeline. */
-export async function sampleEvents(context: ReadContext, size: number): Promise<Uint8Array[]> {
+export async function sampleEvents(
+	context: ReadContext,
+	size: number,
+	maxTimeMS?: number,
+): Promise<Uint8Array[]> {
 	const { existing } = await findWatchedCollections(context);
 	// A filter for updates passes no insert, yet the documents have the same shape.
 	const unfiltered = context.shapingStages.filter((stage) => !isFilter(stage));
@@ -58,7 +64,7 @@ export async function sampleEvents(context: ReadContext, size: number): Promise<
 	const events: Uint8Array[] = [];
 	for (const stages of attempts) {
 		for (const name of existing)
-			events.push(...(await sampleCollection(context, name, stages, size)));
+			events.push(...(await sampleCollection(context, name, stages, size, maxTimeMS)));
 		if (events.length > 0) break;
 	}
 	return events;

@@ -112,7 +112,8 @@ const readOptions = {
 	}),
 	startupMode: choiceOption({
 		label: 'Start From',
-		description: 'Where to begin the first time. After that the checkpoint decides.',
+		description:
+			"Where to begin. A later change acts once, when it is published: a time goes back to it, 'Existing Documents' copies them, and 'Now' keeps the position.",
 		choices: [
 			{ value: 'latest', label: 'Now' },
 			{ value: 'timestamp', label: 'A Point in Time' },
@@ -128,7 +129,7 @@ const readOptions = {
 	startAtOperationTime: codeOption({
 		label: 'Start Time',
 		description:
-			'A date and time. As text or an expression it may also be seconds since 1970, or a BSON timestamp.',
+			'A date and time in the past. A new one acts once, when it is published. As an expression it may also be seconds since 1970, or a BSON timestamp.',
 		sourceName: 'change.stream.startup.mode.timestamp.start.at.operation.time',
 	}),
 };

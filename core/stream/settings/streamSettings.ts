@@ -172,8 +172,12 @@ export function resolveStreamSettings(
 			"Change 'Dead Letter Collection'.",
 		);
 	}
-	const { publishFullDocumentOnly } = streamOptions;
-	const overridden = overriddenUriWarnings({ publishFullDocumentOnly }, given, target.properties);
+	const { publishFullDocumentOnly, startupMode, startAtOperationTime } = streamOptions;
+	const topLevel = {
+		publishFullDocumentOnly,
+		...(settings.version === 2 && { startupMode, startAtOperationTime }),
+	};
+	const overridden = overriddenUriWarnings(topLevel, given, target.properties);
 	return {
 		...settings,
 		warnings: [...overridden, ...warningsAbout(settings), ...checkNotAhead(settings, timezone)],

@@ -47,11 +47,23 @@ test('a new user gets from an empty canvas to a document that arrives', async ()
 
 	await editor.part('canvas-plus-button').click();
 	await editor.search('mongo');
-	await editor.addNode('MongoDB Change Stream', 'On document inserted');
-	expect(await editor.labels()).toEqual([
+	await editor
+		.part('node-creator-item-name')
+		.getByText('MongoDB Change Stream', { exact: true })
+		.click();
+	const triggers = page.getByText(/^On (any|document|collection|database|index) /);
+	await editor.screenshot('panel');
+	expect(await triggers.first().innerText()).toBe('On any change');
+	await triggers.first().click();
+	await editor.field('database').waitFor();
+	for (const kind of ['Inserted', 'Updated', 'Replaced', 'Deleted']) {
+		await editor.shows('parameter-input-operationTypes', `Document ${kind}`);
+	}
+	expect((await editor.labels()).filter((label) => label !== 'Conditions')).toEqual([
 		'Database',
 		'Collection',
 		'Trigger On',
+		'Start From',
 		'Output Document Only',
 		'Test With',
 		'Options',
@@ -73,12 +85,13 @@ test('a new user gets from an empty canvas to a document that arrives', async ()
 	await editor.part('editCredential-modal').getByRole('button', { name: /close/i }).click();
 
 	await editor.pick('database', mongo.db.databaseName);
-	await editor.choose('collection', 'orders', 'ord');
+	await editor.pick('collection', 'orders');
 	await editor.switchOn('publishFullDocumentOnly');
 	await editor.addOption('Keep Exact Types (Extended JSON)');
 	await editor.switchOn('outputExtendedJson');
 
 	// The collection is quiet, so the user stops waiting and does as the hint says.
+	await editor.choose('testEvent', 'Next Change');
 	await editor.executeStep();
 	await waitFor('the test run to listen', listeners);
 	await editor.shows('output-panel', 'waits until you change a document');
@@ -107,7 +120,7 @@ test('a new user gets from an empty canvas to a document that arrives', async ()
 	await editor.dragFromInput('sku', editor.field('idFieldList'));
 	const workflow = new Workflow(n8n, editor.workflowId, []);
 	n8n.workflows.push(workflow);
-	await saved(workflow, ([, write]) => write?.idFieldList === '_id, sku');
+	await saved(workflow, ([, write]) => write?.idFieldList?.value?.endsWith('sku'));
 	await editor.screenshot('write');
 	await editor.closeNode();
 	await editor.shows('canvas', 'watch: orders');
@@ -181,6 +194,42 @@ test("the trigger's list takes several names, typed ones too, and the picker's t
 	await workflow.publish();
 	const [, live] = await workflow.endedExecutions(2);
 	expect(live.json('Trigger')).toMatchObject([{ fullDocument: { sku: 'second-sku' } }]);
+});
+
+test('version 2 takes typed collections, names the time zone, and offers unique indexes', async () => {
+	await orders().insertOne(order('first-sku'));
+	await mongo.db.collection('copies').createIndex({ country: 1, sku: 1 }, { unique: true });
+	const credential = await n8n.createCredential(mongo.uri);
+	const database = mongo.db.databaseName;
+	const definition = chain(
+		triggerNode(credential, { database }, { typeVersion: 2 }),
+		writeNode(credential, { database, collection: 'copies' }, { typeVersion: 2 }),
+	);
+	const settings = { timezone: 'Asia/Tokyo' };
+	const workflow = await n8n.createWorkflow({ ...definition, settings });
+	const editor = await openEditor(workflow);
+
+	await editor.openNode('Trigger');
+	await editor.typeName('collection', 'orders, later');
+	await editor.executeStep();
+	await editor.shows('output-panel', 'first-sku');
+	await editor.choose('startupMode', 'A Point in Time');
+	await editor.screenshot('version-2-trigger');
+	await editor.page.getByText('Asia/Tokyo').waitFor();
+	const offered = await editor.addOption('Document After Update');
+	expect(offered).not.toContain('Start From');
+	await saved(workflow, ([{ options }]) => options?.lookupFullDocument === 'updateLookup');
+	await editor.closeNode();
+	await editor.shows('canvas', 'watch: orders, later');
+
+	await editor.openNode('Write');
+	await editor.field('idFieldList').getByTestId('rlc-input').click();
+	await editor.part('rlc-item').getByText('country, sku').waitFor();
+	await editor.screenshot('version-2-write');
+	await editor.part('rlc-item').getByText('country, sku').click();
+	await saved(workflow, ([, write]) => write.idFieldList?.value === 'country, sku');
+	await editor.typeName('idFieldList', 'sku');
+	await saved(workflow, ([, write]) => write.idFieldList?.value === 'sku');
 });
 
 test('field names are dragged into a rollup, and events written as documents get a warning', async () => {

@@ -281,6 +281,34 @@ describe('test event', () => {
 		expect(origin.batch).toBeUndefined();
 	});
 
+	test('a search that takes long gives way to a sample within three seconds', async () => {
+		await rows().insertMany(Array.from({ length: 400 }, (_, _id) => ({ _id })));
+		// Each event and each document costs the server a tenth of a second or so, and none passes.
+		const sum = { $sum: { $range: [0, { $add: [1_000_000, '$fullDocument._id'] }] } };
+		const began = Date.now();
+		const { items, warnings } = await fetch('recentChange', {
+			aggregationPipeline: { $match: { $expr: { $lt: [sum, 0] } } },
+		});
+		expect(Date.now() - began).toBeLessThan(3000);
+		expect(items).toMatchObject([{ operationType: 'insert' }]);
+		expect(warnings.join()).toMatch(/stored document/);
+	});
+
+	test.each([
+		[1, {}, ['_id', 'operationType'], 'documentKey'],
+		[2, {}, ['operationType', 'fullDocument'], '_id'],
+		[2, { schemaMode: 'infer' }, ['operationType', 'fullDocument'], '_id'],
+	])(
+		"in version %i with %j, an event's fields begin with %j",
+		async (version, given, first, last) => {
+			await insertIds(mongo.db, [1]);
+			for (const kind of ['recentChange', 'sampleDocument']) {
+				const names = Object.keys((await fetch(kind, { version, ...given })).items[0]);
+				expect([names.slice(0, 2), names.at(-1)]).toEqual([first, last]);
+			}
+		},
+	);
+
 	test('a sample has the real shape, and says what it is', async () => {
 		await rows().insertOne({ _id: 1, qty: '4', other: true });
 		const { items, warnings } = await fetch('sampleDocument', {

@@ -120,7 +120,13 @@ describe('coming from Spark', () => {
 			const { sourceName, sparkSetting } = factsOf(property);
 			const source = sourceName ?? sparkSetting;
 			return (
-				source && !rows.some((row) => row.path === path && row.source.includes(`\`${source}\``))
+				// An option of version 1 that stands at top level in version 2 is listed there.
+				source &&
+				!rows.some(
+					(row) =>
+						[row.path, `options.${row.path}`].includes(path) &&
+						row.source.includes(`\`${source}\``),
+				)
 			);
 		});
 		expect(missing.map(({ path }) => path)).toEqual([]);

@@ -1,6 +1,8 @@
 // n8n's lint rules read object literals, and so see none of the fields that are built from tables.
 import { NodeHelpers } from 'n8n-workflow';
-import { FORMS } from '../../fixtures/meaning';
+import { resolveStreamSettings } from '../../../core/stream/settings/streamSettings';
+import { idFieldChoices } from '../../../core/write/model/idFieldChoices';
+import { FORMS, meaningOf } from '../../fixtures/meaning';
 import { parametersOf } from '../../support/nodeParameters';
 
 describe.each(Object.entries(FORMS))('%s', (_type, form) => {
@@ -55,4 +57,42 @@ test.each([
 		.filter(({ path }) => path === 'options.lookupFullDocument')
 		.filter(({ property }) => NodeHelpers.displayParameter({}, property, { typeVersion }, null));
 	expect(shown.map(({ property }) => property.default)).toEqual([preset]);
+});
+
+describe('where the trigger starts', () => {
+	const trigger = (typeVersion: number, parameters: object): any => ({
+		type: 'package.mongoDbChangeStreamTrigger',
+		typeVersion,
+		parameters: { database: { mode: 'name', value: 'shop' }, collection: 'a', ...parameters },
+	});
+	const start = { startupMode: 'timestamp', startAtOperationTime: '1970-01-02T09:00:00' };
+
+	test.each([
+		[1, { options: start }],
+		[2, { ...start, collection: { __rl: true, mode: 'name', value: 'a' } }],
+	])('is read from its place in version %i', async (version, parameters) => {
+		expect(await meaningOf(trigger(version, parameters), 'Etc/GMT-9')).toMatchObject({
+			collections: ['a'],
+			startTime: { t: 86_400 },
+		});
+	});
+
+	test("is the node's to say in version 2, which warns if the connection string differs", () => {
+		const properties = new Map([['change.stream.startup.mode', 'timestamp']]);
+		const given = { version: 2, database: 'shop', collection: 'a', startupMode: 'latest' };
+		expect(resolveStreamSettings(given, { properties } as any, 'UTC')).toMatchObject({
+			startupMode: 'latest',
+			warnings: [expect.stringMatching(/startup.mode=timestamp, but 'Start From'.*node wins/)],
+		});
+	});
+});
+
+test("'ID Fields' offers _id and the unique indexes", () => {
+	const indexes: any[] = [
+		{ key: { _id: 1 } },
+		{ key: { shop: 1, 'customer.id': -1 }, unique: true },
+		{ key: { country: 1 } },
+		{ key: { 'a,b': 1 }, unique: true },
+	];
+	expect(idFieldChoices(indexes)).toEqual(['_id', 'shop, customer.id']);
 });
