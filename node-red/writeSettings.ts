@@ -1,10 +1,8 @@
-import { resolveCommitSettings } from '../core/write/model/commitOptions';
 import type { ConnectionTarget } from '../core/mongo/connectionTarget';
 import { StreamsError } from '../core/support/errors';
-import { resolveOptions } from '../core/options/resolveOptions';
-import { planRollup } from '../core/write/rollup/plan';
-import { rollupOptions } from '../core/write/rollup/rollupOptions';
+import { isPlainObject } from '../core/values/bson/documents';
 import { createSettingsResolver, type WriteSettings } from '../core/write/model/writeSettings';
+import { planRollup } from '../core/write/rollup/plan';
 import type { Config, Message, Red } from './api';
 import { type Field, fieldsOf, sourceOf, sourceProperty } from './forms/form';
 import { writeForm } from './forms/writeForm';
@@ -32,6 +30,10 @@ function valueIn(red: Red, message: Message, path: string, { label }: Field): st
 	);
 }
 
+/** The editor saves a plain list, but release 0.1.0 also took `{[row]: list}` in a flow's JSON. */
+const rowsOf = (value: unknown, row: string): unknown =>
+	isPlainObject(value) && (row in value || Object.keys(value).length === 0) ? value[row] : value;
+
 /** Throws now what would be wrong for every message. */
 export function settingsReader(
 	red: Red,
@@ -46,14 +48,14 @@ export function settingsReader(
 	const withValues = (valueOf: (field: Field) => string): WriteSettings =>
 		resolve({
 			...given,
+			fieldTypes: rowsOf(given.fieldTypes, 'field'),
+			metrics: rowsOf(given.metrics, 'metric'),
 			...Object.fromEntries(varying.map((field) => [field.name, valueOf(field)])),
 		});
 
 	const sample = withValues(({ name }) => name);
-	resolveCommitSettings({ settings: sample, connection });
-	if (sample.operation === 'rollup') {
-		planRollup(resolveOptions(rollupOptions, given, connection.properties), sample.timezone);
-	}
+	sample.commit();
+	if (sample.operation === 'rollup') planRollup(sample.rollup(), sample.timezone);
 	return {
 		sample,
 		databaseVaries: varying.some(({ name }) => name === 'database'),

@@ -1,15 +1,16 @@
 import { IANAZone } from 'luxon';
-import { StreamsError } from '../support/errors';
+
 import { booleanOption, choiceOption, type OptionSpec, textOption } from '../options/optionSpec';
 import type { OptionValues } from '../options/resolveOptions';
+import { StreamsError } from '../support/errors';
+import { isPlainObject } from './bson/documents';
+import { MAX_DEPTH } from './bson/limits';
+import { quote } from './bson/valueFault';
 import { dateRuleOf } from './cells/dateFormat';
 import type { DeclaredType } from './cells/declaredTypes';
-import { isPlainObject } from './bson/documents';
-import { fieldNameOption } from './fieldNameOption';
 import { type FieldType, FieldTypeTree } from './cells/fieldTypeTree';
-import { MAX_DEPTH } from './bson/limits';
 import type { NumberFormat } from './cells/readNumber';
-import { quote } from './bson/valueFault';
+import { fieldNameOption } from './fieldNameOption';
 
 function checked(spec: OptionSpec<string>, check: (text: string) => void): OptionSpec<string> {
 	return {
@@ -104,10 +105,7 @@ function refuseFieldTypes(problem: string): never {
 	);
 }
 
-/** Takes the rows, or n8n's `{field: rows}`. */
-function parseFieldTypes(value: unknown): FieldType[] {
-	const isCollection = isPlainObject(value) && Object.keys(value).every((key) => key === 'field');
-	const rows = isCollection ? (value.field ?? []) : value;
+function parseFieldTypes(rows: unknown): FieldType[] {
 	if (!Array.isArray(rows)) return refuseFieldTypes('is not a list of rows');
 	const fieldTypes = rows.map((row: unknown): FieldType => {
 		const path = isPlainObject(row) ? fieldTypeRow.path.parse(row.path ?? '') : '';

@@ -1,40 +1,32 @@
-import { commitChunks } from './commit/commitChunks';
-import { resolveCommitSettings } from './model/commitOptions';
-import { fencedWriter } from './commit/fencedWriter';
-import { ItemWriter } from './commit/itemWriter';
-import { writeCheckpointed } from './commit/writeCheckpointed';
 import { acquireClient, type ClientLease } from '../mongo/clientPool';
 import { explainError } from '../mongo/explainError';
-import { overriddenUriWarnings } from '../options/resolveOptions';
-import { writeRollup } from './rollup/writeRollup';
-import { writeComplete } from './bulk/complete';
-import { writePrepared } from './bulk/bulkExecutor';
-import { allOutcomes, isFault, type ItemOutcome, type WriteReport } from './model/outcome';
 import { Pacer } from '../support/pacer';
+import { writePrepared } from './bulk/bulkExecutor';
+import { writeComplete } from './bulk/complete';
+import { remainingItems } from './bulk/retry';
+import { commitChunks } from './commit/commitChunks';
+import { fencedWriter } from './commit/fencedWriter';
+import { ItemWriter } from './commit/itemWriter';
+import { writeItemsOnce } from './commit/writeOnce';
+import { allOutcomes, isFault, type ItemOutcome, type WriteReport } from './model/outcome';
 import { outcomeWarnings } from './model/report';
 import type { WriteContext, WriteRequest } from './model/request';
-import { remainingItems } from './bulk/retry';
-import { setupWarnings } from './statements/setupWarnings';
-import { writeOptions } from './model/writeOptions';
 import type { WriteSettings } from './model/writeSettings';
+import { writeRollup } from './rollup/writeRollup';
+import { setupWarnings } from './statements/setupWarnings';
 
-type Writer = (context: WriteContext) => Promise<ItemOutcome[]>;
-
-async function writeItems(context: WriteContext): Promise<ItemOutcome[]> {
+async function write(context: WriteContext): Promise<ItemOutcome[]> {
+	const { settings } = context;
+	const commit = settings.commit();
+	if (settings.operation === 'rollup') return await writeRollup(context, commit);
+	if (commit.checkpointStore !== 'none') return await writeItemsOnce(context, commit);
+	if (settings.outputMode === 'complete') return await writeComplete(context);
 	const writer =
 		fencedWriter(context) ?? (context.earlierOutcomes && new ItemWriter(context, false));
 	if (writer) return await commitChunks(context, writer);
 	// A first attempt with nothing to record needs no chunks, which keeps every lane busy.
 	const { outcomes, stopReason } = await writePrepared(context, remainingItems(context));
 	return allOutcomes(context.itemCount, outcomes, stopReason);
-}
-
-function chooseWriter(context: WriteContext): Writer {
-	const { settings } = context;
-	const commit = resolveCommitSettings(context);
-	if (settings.operation === 'rollup') return () => writeRollup(context, commit);
-	if (commit.checkpointStore !== 'none') return () => writeCheckpointed(context, commit);
-	return settings.outputMode === 'complete' ? writeComplete : writeItems;
 }
 
 /** One item's broken expression must not take the others with it. */
@@ -72,14 +64,9 @@ export async function runWrite(request: WriteRequest): Promise<WriteReport> {
 		settings = await firstSettings(request);
 		lease = await acquireClient(connection, settings.mongoClientFactory, signal);
 		const context = { ...request, client: lease.client, server: lease.facts, settings, warnings };
-		const { operation, idFieldList } = writeOptions;
-		const overridden = overriddenUriWarnings(
-			{ operation, idFieldList },
-			settings.given,
-			connection.properties,
-		);
-		for (const warning of [...overridden, ...(await setupWarnings(context))]) warnings.add(warning);
-		outcomes = await chooseWriter(context)(context);
+		for (const warning of [...settings.uriWarnings(), ...(await setupWarnings(context))])
+			warnings.add(warning);
+		outcomes = await write(context);
 	} catch (error) {
 		outcomes = allOutcomes(itemCount, new Map(), explainError(error, connection.secrets));
 	} finally {

@@ -1,7 +1,7 @@
 import { fieldTypeRow } from '../../core/values/valueOptions';
 import { commitOptions } from '../../core/write/model/commitOptions';
+import { metricRow, rollupOptions } from '../../core/write/model/rollupOptions';
 import { OPERATIONS_OF, writeOptions } from '../../core/write/model/writeOptions';
-import { metricRow, rollupOptions } from '../../core/write/rollup/rollupOptions';
 import { queueOptions } from '../runtime/messageOptions';
 import { fieldPicker, type Form } from './form';
 import { namespaceFields } from './namespaceFields';

@@ -7,7 +7,7 @@ import { messageOf, StreamsError } from '../../core/support/errors';
 import { Pacer } from '../../core/support/pacer';
 import { untilAborted, withTimeout } from '../../core/support/waiting';
 import type { CommitHost } from '../../core/write/model/commitHost';
-import { resolveCommitSettings } from '../../core/write/model/commitOptions';
+import type { CommitSettings } from '../../core/write/model/commitOptions';
 import { allOutcomes, isFault, type ItemOutcome } from '../../core/write/model/outcome';
 import type { WriteSettings } from '../../core/write/model/writeSettings';
 import { runWrite } from '../../core/write/runWrite';
@@ -58,7 +58,7 @@ export class MessageWriter {
 	private readonly wholeBatches = new WholeBatches();
 	private readonly cancelling = new AbortController();
 	private readonly abandoning = new AbortController();
-	private readonly checkpointed = new WeakMap<WriteSettings, boolean>();
+	private readonly commitSettings = new WeakMap<WriteSettings, CommitSettings>();
 
 	constructor(private readonly setup: WriterSetup) {
 		const { maxBatchSize, lingerMs, maxQueued } = setup;
@@ -105,22 +105,15 @@ export class MessageWriter {
 		if (error.code === 'UNEXPECTED') this.setup.warn(logText(error, this.setup.connection.secrets));
 	}
 
-	private hasCheckpoint(settings: WriteSettings): boolean {
-		const { connection } = this.setup;
-		const has =
-			this.checkpointed.get(settings) ??
-			resolveCommitSettings({ settings, connection }).checkpointStore !== 'none';
-		this.checkpointed.set(settings, has);
-		return has;
-	}
-
 	private enqueue(message: Message, answer?: Answer): void {
 		const { payload, ackToken, parts } = message;
 		const settings = message.readSettings();
-		const { batchId, checkpointStore } = settings.given;
-		const goesByBatch = this.hasCheckpoint(settings) && !batchId;
+		const commit = this.commitSettings.get(settings) ?? settings.commit();
+		this.commitSettings.set(settings, commit);
+		const { batchId, checkpointStore, isStoreChosen } = commit;
+		const goesByBatch = checkpointStore !== 'none' && !batchId;
 		if (goesByBatch && ackToken) this.wholeBatches.admit(ackToken, parts);
-		else if (goesByBatch && checkpointStore) this.setup.warn(NO_BATCH_ID_WARNING);
+		else if (goesByBatch && isStoreChosen) this.setup.warn(NO_BATCH_ID_WARNING);
 
 		const isList = Array.isArray(payload);
 		if (isList && payload.length === 0 && settings.outputMode === 'complete') {

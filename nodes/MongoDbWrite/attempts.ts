@@ -10,7 +10,7 @@ import { readRequest } from './readRequest';
 
 interface Attempt {
 	report: WriteReport;
-	/** The first attempt's: an agent that retries a tool counts each attempt as a new run. */
+	/** The first attempt's run index: an agent that retries a tool counts each attempt as a new run. */
 	runIndex?: WriteRequest['runIndex'];
 }
 
@@ -35,7 +35,7 @@ async function attempt(context: IExecuteFunctions, node: INode, last?: Attempt):
 		runIndex ??= request.runIndex;
 		report = await runWrite({ ...request, earlierOutcomes, runIndex });
 	} catch (error) {
-		// Thrown on, it would make n8n pass the input along as written when set to continue.
+		// A thrown error would make n8n pass the input along as written when set to continue.
 		const untried = allOutcomes(context.getInputData().length, new Map(), explainError(error));
 		report = { outcomes: earlierOutcomes ?? untried, warnings: [] };
 	}

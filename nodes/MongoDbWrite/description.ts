@@ -1,5 +1,6 @@
 import type { INodeProperties } from 'n8n-workflow';
 
+import { fieldTypeRow } from '../../core/values/valueOptions';
 import { commitOptions } from '../../core/write/model/commitOptions';
 import {
 	type Operation,
@@ -10,24 +11,14 @@ import {
 import { collectionLocator, databaseLocator } from '../shared/locators';
 import { displayedIf, optionCollection, optionProperty } from '../shared/optionProperty';
 import { withVersionDefaults } from '../shared/versions';
-import { fieldTypesProperty } from './fieldTypesProperty';
 import { idFieldsPickers } from './idFieldsPicker';
-import { applyChangesOperation } from './operations/applyChanges.operation';
-import { deleteOperation } from './operations/delete.operation';
-import { insertOperation } from './operations/insert.operation';
-import type { OperationForm } from './operations/operation';
-import { replaceOperation } from './operations/replace.operation';
-import { rollupOperation } from './operations/rollup.operation';
-import { updateOperation } from './operations/update.operation';
+import { OPERATION_FORMS } from './operations';
+import { rowsProperty } from './rowParameters';
 
-const operationForms: OperationForm[] = [
-	applyChangesOperation,
-	deleteOperation,
-	insertOperation,
-	replaceOperation,
-	rollupOperation,
-	updateOperation,
-];
+const fieldTypesProperty = rowsProperty('fieldTypes', writeOptions.fieldTypes, [
+	optionProperty('path', fieldTypeRow.path, { requiresDataPath: 'single' }),
+	optionProperty('type', fieldTypeRow.type),
+]);
 
 const DOCUMENT_OPERATIONS: Operation[] = ['insert', 'replace', 'update', 'delete', 'rollup'];
 
@@ -64,12 +55,19 @@ function onlyFor(
 	return { ...property, displayOptions: { ...property.displayOptions, show } };
 }
 
+const operationProperties = (part: 'properties' | 'options', path?: string): INodeProperties[] =>
+	Object.entries(OPERATION_FORMS).flatMap(([operation, form]) =>
+		(form[part] ?? []).map((property) => onlyFor([operation as Operation], property, path)),
+	);
+
 const operationProperty: INodeProperties = optionProperty('operation', writeOptions.operation, {
 	noDataExpression: true,
-	options: (writeOptions.operation.choices ?? []).flatMap(({ value, label, description }) => {
-		const form = operationForms.find(({ operation }) => operation === value);
-		return form ? [{ name: label, value, description, action: form.action }] : [];
-	}),
+	options: (writeOptions.operation.choices ?? []).map(({ value, label, description }) => ({
+		name: label,
+		value,
+		description,
+		action: OPERATION_FORMS[value as Operation].action,
+	})),
 });
 
 const dataProperties: INodeProperties[] = [
@@ -121,9 +119,7 @@ const options: INodeProperties[] = [
 	...Object.entries(commitOptions).map(([name, spec]) =>
 		optionProperty(name, spec, COMMIT_EXTRAS[name]),
 	),
-	...operationForms.flatMap((form) =>
-		(form.options ?? []).map((option) => onlyFor([form.operation], option)),
-	),
+	...operationProperties('options'),
 ];
 
 export const writeProperties: INodeProperties[] = withVersionDefaults([
@@ -142,8 +138,6 @@ export const writeProperties: INodeProperties[] = withVersionDefaults([
 	collectionLocator,
 	...idFieldsPickers.map((picker) => onlyFor(OPERATIONS_OF.idFieldList, picker, 'operation')),
 	...dataProperties.map((property) => onlyFor(DOCUMENT_OPERATIONS, property, 'operation')),
-	...operationForms.flatMap((form) =>
-		(form.properties ?? []).map((property) => onlyFor([form.operation], property, 'operation')),
-	),
+	...operationProperties('properties', 'operation'),
 	optionCollection(options, COMMON_OPTIONS),
 ]);

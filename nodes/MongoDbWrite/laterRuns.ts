@@ -26,7 +26,7 @@ export function mayRunAgain(context: IExecuteFunctions, node: Named): boolean {
 	return path.some((step) => joinsWires(context, step));
 }
 
-/** True only where that is certain: nothing before the node waits, and its loops have no items left. */
+/** Whether the node is sure not to run again: nothing before it waits, and its loops are done. */
 export function isLastRun(context: IExecuteFunctions, node: Named): boolean {
 	const state = (context as Internals).runExecutionData?.executionData;
 	if (!state) return false;

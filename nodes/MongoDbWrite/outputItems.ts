@@ -1,9 +1,13 @@
 import type { IDataObject, INodeExecutionData } from 'n8n-workflow';
 
-import { countOutcomes, isFault, type WriteReport } from '../../core/write/model/outcome';
 import { Pacer } from '../../core/support/pacer';
+import {
+	countOutcomes,
+	type DoneOutcome,
+	isFault,
+	type WriteReport,
+} from '../../core/write/model/outcome';
 import { errorJson, itemJson, resultJson } from '../../core/write/model/report';
-import { groupCollector } from './groupItems';
 
 /** With an error output, n8n takes an item that has an `error` and no other fields than these for a failure. */
 const FAILURE_FIELDS = ['error', 'message', 'details'];
@@ -17,6 +21,23 @@ const looksFailed = (json: IDataObject): boolean =>
  */
 const markedAsFailed = (item: INodeExecutionData): INodeExecutionData =>
 	Object.defineProperty(item, 'error', { value: { message: item.json.error }, writable: true });
+
+/** Gives each group one output item, paired with all the input items that went into it. */
+function groupCollector(
+	output: INodeExecutionData[],
+): (outcome: DoneOutcome, item: number) => void {
+	const pairings = new Map<object | string, Array<{ item: number }>>();
+	return ({ group, status }, item) => {
+		// A repeat that came back with other content has no group to show.
+		const key = group ?? status;
+		let pairedItem = pairings.get(key);
+		if (!pairedItem) {
+			pairings.set(key, (pairedItem = []));
+			output.push({ json: (group ?? { status }) as IDataObject, pairedItem });
+		}
+		pairedItem.push({ item });
+	};
+}
 
 export async function outputItems(
 	input: INodeExecutionData[],

@@ -12,6 +12,7 @@ import { createSettingsResolver, type WriteSettings } from '../../core/write/mod
 import { readConnection } from '../shared/credential';
 import { readTriggerOrigin } from '../shared/triggerOrigin';
 import { commitHost } from './commitHost';
+import { unwrapRows } from './rowParameters';
 
 const LOCATORS = ['database', 'collection', 'idFieldList'];
 const ITEM_SOURCES = ['dataMode', 'document'];
@@ -23,7 +24,7 @@ function holdsExpression(value: unknown): boolean {
 
 const RUN_WIDE_PART = /\{\{\s*\$(execution|workflow|vars|env|runIndex)(\.\w+)*\s*\}\}/g;
 
-/** Whether it may, that is: all but the plainest references to the run are taken to. */
+/** Whether a parameter may differ by item, as any expression may but a plain run reference. */
 function dependsOnItem(value: unknown): boolean {
 	if (typeof value === 'string')
 		return value.startsWith('=') && value.replace(RUN_WIDE_PART, '').includes('{{');
@@ -75,9 +76,9 @@ function settingsReader(
 		if (settings && due.length === 0) return settings;
 		const given = { ...fixed };
 		for (const { name, path, raw } of due) given[name] = evaluate(context, path, raw, index);
-		if (settings) return resolve(given);
+		if (settings) return resolve(unwrapRows(given));
 		Object.assign(fixed, given);
-		return (settings = resolve(given));
+		return (settings = resolve(unwrapRows(given)));
 	};
 }
 

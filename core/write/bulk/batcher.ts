@@ -8,11 +8,11 @@ export interface CommandBatch {
 	lane: number;
 	writes: PreparedWrite[];
 	bytes: number;
-	/** Filled only where order goes by key. */
+	/** The keys of the writes. Empty unless the order is kept key by key. */
 	keys: Set<string | number>;
 }
 
-/** Well inside one command. */
+/** A batch stays well below the size limit of one command. */
 export const MAX_BATCH_BYTES = 4 * 1024 * 1024;
 const MAX_BATCH_WRITES = 20_000;
 const MAX_OPEN_BYTES = 4 * MAX_BATCH_BYTES;
@@ -107,7 +107,7 @@ export class Batcher {
 		return spread % this.laneCount;
 	}
 
-	/** Reuses the texts, since looking up a new one means hashing it again. */
+	/** A lane's key in `open`. The texts are reused, since a Map must hash each new one. */
 	private placeOf({ database, collection }: PreparedWrite, lane: number): string {
 		if (this.latest?.collection !== collection || this.latest.database !== database) {
 			this.latest = { database, collection, places: [] };

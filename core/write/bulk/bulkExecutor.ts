@@ -3,15 +3,15 @@ import { type ClientSession, MongoError, MongoErrorLabel } from 'mongodb';
 import { explainError } from '../../mongo/explainError';
 import { ServerCode, serverCodeOf } from '../../mongo/serverCodes';
 import { StreamsError } from '../../support/errors';
-import { type CommandBatch, Batcher, MAX_BATCH_BYTES } from './batcher';
+import { Pacer } from '../../support/pacer';
+import { isFault, isWritten, type ItemOutcome } from '../model/outcome';
+import type { WriteContext } from '../model/request';
+import type { PendingItem, PreparedItem, PreparedWrite, SettledItem } from '../statements/prepare';
+import { Batcher, type CommandBatch, MAX_BATCH_BYTES } from './batcher';
 import { Command, skippedDuplicate } from './command';
 import { findDuplicates } from './duplicates';
-import { isFault, isWritten, type ItemOutcome } from '../model/outcome';
-import { Pacer } from '../../support/pacer';
-import type { PendingItem, PreparedItem, PreparedWrite, SettledItem } from '../statements/prepare';
-import type { WriteContext } from '../model/request';
 
-/** Enough to hide a slow journal flush or a distant server. More gained nothing. */
+/** Commands in flight at once: enough to hide a slow journal flush or a distant server. */
 export const MAX_LANES = 6;
 
 type Items = Iterable<PendingItem> | AsyncIterable<PreparedItem>;
@@ -23,7 +23,7 @@ export class ItemRefusedInTransaction extends Error {
 	}
 }
 
-export interface Dispatched {
+export interface BulkResult {
 	/** By item index. Items that were not tried are absent. */
 	outcomes: Map<number, ItemOutcome>;
 	/** Why the rest was not tried. */
@@ -48,7 +48,7 @@ const cancelled = (): StreamsError =>
 const updatesOneByOne = new WeakSet<ClientSession>();
 
 /** Keeps one command in flight on each lane, and prepares the next one meanwhile. */
-class BulkExecutor implements Dispatched {
+class BulkExecutor implements BulkResult {
 	readonly outcomes = new Map<number, ItemOutcome>();
 	stopReason?: StreamsError;
 	private thrown?: { error: unknown };
@@ -194,7 +194,7 @@ class BulkExecutor implements Dispatched {
 			return writes.filter((write) => !duplicates.has(write));
 		} catch (error) {
 			if (this.session) throw error;
-			// Only a short cut: the inserts themselves will tell.
+			// The lookup only saves time: the inserts themselves report their duplicates.
 			return writes;
 		}
 	}
@@ -220,8 +220,8 @@ export async function writePrepared(
 	context: WriteContext,
 	items: Items,
 	session?: ClientSession,
-): Promise<Dispatched> {
-	const dispatcher = new BulkExecutor(context, session);
-	await dispatcher.run(items);
-	return { outcomes: dispatcher.outcomes, stopReason: dispatcher.stopReason };
+): Promise<BulkResult> {
+	const executor = new BulkExecutor(context, session);
+	await executor.run(items);
+	return { outcomes: executor.outcomes, stopReason: executor.stopReason };
 }

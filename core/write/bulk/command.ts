@@ -10,17 +10,17 @@ import {
 	WriteConcern,
 } from 'mongodb';
 
+import { forgetCollectionFacts } from '../../mongo/collectionFacts';
 import { explainError } from '../../mongo/explainError';
 import { ServerCode } from '../../mongo/serverCodes';
 import type { StreamsError } from '../../support/errors';
-import { forgetCollectionFacts } from '../../mongo/collectionFacts';
-import { countByKey, type LookupOptions, predictDeletes, predictUpdates } from './matches';
 import type { DoneOutcome, FaultOutcome, ItemOutcome } from '../model/outcome';
-import type { PreparedWrite } from '../statements/prepare';
-import { commandErrorOf, failedCommand, refusedItem, unconfirmed } from './refusal';
 import type { WriteContext } from '../model/request';
-import { filterKeyOf } from '../statements/statement';
 import type { WriteSettings } from '../model/writeSettings';
+import type { PreparedWrite } from '../statements/prepare';
+import { filterKeyOf } from '../statements/statement';
+import { countByKey, type LookupOptions, predictDeletes, predictUpdates } from './matches';
+import { commandErrorOf, failedCommand, refusedItem, unconfirmed } from './refusal';
 
 /** Each part that the settings leave out stays as the URI has it. */
 export function writeConcernFor(
@@ -119,7 +119,7 @@ export class Command {
 			return await countByKey(this.collection, keys, this.lookup);
 		} catch (error) {
 			if (this.session) throw error;
-			// The write does not depend on it: a user may be allowed to write and not to read.
+			// The write goes on without the counts: a user may be allowed to write and not to read.
 			return undefined;
 		}
 	}
@@ -133,21 +133,21 @@ export class Command {
 		const tried =
 			this.isOrdered && refusals.size > 0 ? this.writes.slice(0, firstRefused + 1) : this.writes;
 		const concernError = result.getWriteConcernError();
-		const doubt = concernError && unconfirmed(concernError.errmsg ?? '', concernError.code);
+		const unknown = concernError && unconfirmed(concernError.errmsg ?? '', concernError.code);
 		const { upsertedIds } = result;
 		const outcomes = tried.map((write, position): ItemOutcome => {
 			const refusal = refusals.get(position);
 			if (!refusal)
-				return doubt ? withGeneratedId(doubt, write) : written(write, upsertedIds[position]);
+				return unknown ? withGeneratedId(unknown, write) : written(write, upsertedIds[position]);
 			const isDuplicate = refusal.code === ServerCode.duplicateKey;
 			if (isDuplicate && write.settings.ignoreDuplicatesOnInsert)
-				return doubt ?? skippedDuplicate(write);
+				return unknown ?? skippedDuplicate(write);
 			if (!isDuplicate) forgetCollectionFacts(this.context.client);
 			return withGeneratedId(refusedItem(refusal), write);
 		});
 		// A refusal has aborted the transaction, and with it what the other items did.
 		const isVoid = this.session && refusals.size > 0;
-		if (!doubt && !isVoid && totalOf(result) < tried.length - refusals.size) {
+		if (!unknown && !isVoid && totalOf(result) < tried.length - refusals.size) {
 			const applied = [...tried.keys()].filter((position) => !refusals.has(position));
 			await this.markUnmatched(outcomes, applied, result, before);
 		}
@@ -188,7 +188,7 @@ export class Command {
 const totalOf = (result: BulkWriteResult): number =>
 	result.insertedCount + result.upsertedCount + result.matchedCount + result.deletedCount;
 
-/** Where only counts are output, the items share these, and nothing is held for each. */
+/** Where only counts are output, the items share these outcomes, and nothing is held for each. */
 const COUNTED = {
 	insert: { status: 'inserted' },
 	update: { status: 'updated' },

@@ -51,7 +51,7 @@ export async function countByKey(
 	return counts;
 }
 
-/** From counts taken before the command: each delete uses up one document. */
+/** Which deletes matched, from counts taken before the command: each uses up one document. */
 export function predictDeletes(
 	statements: readonly Statement[],
 	before: Map<string, number>,
@@ -65,7 +65,7 @@ export function predictDeletes(
 	});
 }
 
-/** From counts taken after the command: a document that it upserted was absent until then. */
+/** Which updates matched, from counts taken afterwards: none did before its key's upsert. */
 export function predictUpdates(
 	statements: readonly Statement[],
 	after: Map<string, number>,

@@ -20,7 +20,7 @@ const REMEDIES: Readonly<Record<number, string>> = {
 		"Make the value unique. To overwrite the stored document, match on that field with 'Replace'; to leave it, use 'Insert' with 'Skip Duplicates'.",
 };
 
-/** The server checks these before a command's first write. */
+/** The codes of errors that the server raises before a command's first write. */
 const REFUSED_UP_FRONT = new Set([
 	2,
 	9,
@@ -49,7 +49,7 @@ export function refusedItem({ code, errmsg = '', errInfo }: WriteError): FaultOu
 	};
 }
 
-function inDoubt(cause: StreamsError, serverCode?: number): FaultOutcome {
+function unknownOutcome(cause: StreamsError, serverCode?: number): FaultOutcome {
 	const message = `The item may or may not have been written. ${cause.message}`;
 	const error = new StreamsError('OUTCOME_UNKNOWN', message, `${cause.remedy} ${CHECK_FIRST}`, {
 		cause,
@@ -63,7 +63,7 @@ export function unconfirmed(reason: string, serverCode?: number): FaultOutcome {
 		`The write concern was not met: ${reason}`,
 		"Check the replica set's members and the 'Write Concern' options.",
 	);
-	return inDoubt(cause, serverCode);
+	return unknownOutcome(cause, serverCode);
 }
 
 /**
@@ -88,5 +88,5 @@ export function failedCommand(cause: unknown, secrets: readonly string[]): Fault
 		return { status: 'failed', error: explained, serverCode };
 	}
 	// Even "no server" can be the end of a retry whose first attempt arrived.
-	return inDoubt(explained, serverCode);
+	return unknownOutcome(explained, serverCode);
 }

@@ -1,10 +1,10 @@
+import { namespaceText } from '../../mongo/collectionFacts';
 import { StreamsError } from '../../support/errors';
 import { Pacer } from '../../support/pacer';
-import { namespaceText } from '../../mongo/collectionFacts';
-import { keyText } from '../statements/documentKey';
 import { isFault, type ItemOutcome } from '../model/outcome';
-import { type PendingItem, type PreparedWrite, Preparer } from '../statements/prepare';
 import type { WriteContext } from '../model/request';
+import { keyText } from '../statements/documentKey';
+import { type PendingItem, type PreparedWrite, Preparer } from '../statements/prepare';
 
 const documentOf = (write: PreparedWrite): string =>
 	`${namespaceText(write)}\0${keyText(write.statement.key)}`;
@@ -66,7 +66,7 @@ export class LaterWrites {
 	}
 }
 
-/** Repeated items keep their first outcome. An item is done only once its repeats are on top again. */
+/** Repeated items keep their first outcome. An item is done only once its repeats are written after it. */
 export function settleRepeats(
 	outcomes: Map<number, ItemOutcome>,
 	repeatsByItem: ReadonlyMap<number, number[]>,

@@ -18,7 +18,7 @@ export interface StagingOptions {
 	comment?: string;
 }
 
-/** A hidden twin of a collection, with its options and indexes, that can take its place at once. */
+/** An empty copy of a collection, with its options and indexes, that can take its place at once. */
 export class Staging {
 	readonly name: string;
 	private readonly siblingPrefix: string;

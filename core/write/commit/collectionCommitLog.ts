@@ -15,7 +15,7 @@ const PRUNE_EVERY = 100;
 /** Covers clocks that differ between the hosts and the server. */
 const EXPIRY_MARGIN_MS = 86_400_000;
 
-/** A writer's head, the head of one of its streams, or a record. */
+/** A commit record, or a head: the document that holds the state of a writer or of one stream. */
 interface Entry extends Partial<CommitRecord> {
 	_id: string;
 	writer: string;
@@ -27,7 +27,7 @@ interface Entry extends Partial<CommitRecord> {
 	expiresAt?: Date;
 }
 
-/** Documents beside the data, so that a record and its data can commit in one transaction. */
+/** A commit log in a collection, so that a record and its data can commit in one transaction. */
 export class CollectionCommitLog implements CommitLog {
 	private readonly entries: Collection<Entry>;
 	private readonly place: string;
@@ -74,12 +74,12 @@ export class CollectionCommitLog implements CommitLog {
 		if (discards) await entries.deleteMany({ writer, epoch: { $ne: epoch } });
 	}
 
-	async read(input: InputIdentity, session?: ClientSession): Promise<CommitLogView> {
-		if (input.kind !== 'trigger') {
+	async read(identity: InputIdentity, session?: ClientSession): Promise<CommitLogView> {
+		if (identity.kind !== 'trigger') {
 			// Two transactions for this input both write this document, and so conflict.
-			return { records: await this.find({ _id: this.idOf(inputKey(input)) }, session) };
+			return { records: await this.find({ _id: this.idOf(inputKey(identity)) }, session) };
 		}
-		const { streamId, after } = input.batch;
+		const { streamId, after } = identity.batch;
 		const { writer, epoch } = this;
 		const stream = await this.entries.findOneAndUpdate(
 			{ _id: this.idOf(streamId) },
@@ -100,10 +100,14 @@ export class CollectionCommitLog implements CommitLog {
 		};
 	}
 
-	async save(input: InputIdentity, record: CommitRecord, session?: ClientSession): Promise<void> {
+	async save(
+		identity: InputIdentity,
+		record: CommitRecord,
+		session?: ClientSession,
+	): Promise<void> {
 		const { writer, epoch } = this;
-		const expiry = input.kind === 'execution' && {
-			expiresAt: new Date(input.startedAt + EXECUTION_RECORD_MS + EXPIRY_MARGIN_MS),
+		const expiry = identity.kind === 'execution' && {
+			expiresAt: new Date(identity.startedAt + EXECUTION_RECORD_MS + EXPIRY_MARGIN_MS),
 		};
 		await this.entries.replaceOne(
 			{ _id: this.idOf(record.key) },
@@ -112,9 +116,9 @@ export class CollectionCommitLog implements CommitLog {
 		);
 	}
 
-	async prune(input: InputIdentity): Promise<void> {
-		if (input.kind !== 'trigger' || !this.isPruningDue) return;
-		const { streamId, acknowledgedThrough } = input.batch;
+	async prune(identity: InputIdentity): Promise<void> {
+		if (identity.kind !== 'trigger' || !this.isPruningDue) return;
+		const { streamId, acknowledgedThrough } = identity.batch;
 		const upTo = (position: string): Filter<Entry> => ({
 			writer: this.writer,
 			epoch: this.epoch,
@@ -127,7 +131,7 @@ export class CollectionCommitLog implements CommitLog {
 			projection: { range: 1 },
 		});
 		if (!newestToGo?.range) return;
-		// The mark moves first: a missing record must never pass for input that is new.
+		// The high-water mark moves first: a missing record must never pass for input that is new.
 		const prunedThrough = newestToGo.range.through;
 		await this.entries.updateOne({ _id: this.idOf(streamId) }, { $max: { prunedThrough } });
 		await this.entries.deleteMany(upTo(prunedThrough));

@@ -1,16 +1,17 @@
 import type { ClientSession } from 'mongodb';
 
+import { forgetCollectionFacts } from '../../mongo/collectionFacts';
 import { explainError } from '../../mongo/explainError';
 import { StreamsError } from '../../support/errors';
-import { forgetCollectionFacts } from '../../mongo/collectionFacts';
+import { inTurn } from '../../support/inTurn';
 import { type FaultOutcome, isFault, type ItemOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
 import type { CommitScope } from './commitScope';
 import { deduplicate } from './deduplicate';
 import type { ItemMarks } from './itemMarks';
 import { inTransaction, UnknownCommit } from './transaction';
-import { inTurn } from './inTurn';
 
+/** What a writer did with some of the pending items, to be committed as one. */
 export interface Chunk {
 	outcomes: Map<number, ItemOutcome>;
 	/** Why nothing more is to be tried. */
@@ -38,8 +39,29 @@ export interface ChunkWriter {
 	close?(): Promise<void>;
 }
 
-interface Step extends Chunk {
-	progress?: ItemMarks;
+/** Up to this many refusals a chunk stays whole, so that a small input commits all at once. */
+const WHOLE_RERUNS = 8;
+
+/** Each refusal aborts a transaction. Where refusals are many, short chunks keep the reruns linear. */
+export class ChunkLimit {
+	size: number;
+	private refusals = 0;
+
+	constructor(private readonly largest: number) {
+		this.size = largest;
+	}
+
+	refusedAt(position: number): void {
+		if (++this.refusals > WHOLE_RERUNS) this.size = Math.max(1, position + 1);
+	}
+
+	committed(): void {
+		this.size = Math.min(this.largest, 2 * this.size + WHOLE_RERUNS);
+	}
+}
+
+interface MarkedChunk extends Chunk {
+	itemMarks?: ItemMarks;
 	isLast: boolean;
 }
 
@@ -70,13 +92,13 @@ export function unconfirmedOutcomes(
 
 class ChunkedCommit {
 	private readonly outcomes: Array<ItemOutcome | undefined>;
-	/** Kept apart from the outcomes until its commit is confirmed. */
-	private step?: Step;
+	/** The latest chunk, kept apart from the outcomes until its commit is confirmed. */
+	private marked?: MarkedChunk;
 
 	constructor(
 		private readonly context: WriteContext,
 		private readonly writer: ChunkWriter,
-		private readonly checkpoint?: CommitScope,
+		private readonly scope?: CommitScope,
 	) {
 		this.outcomes = Array.from({ length: context.itemCount }, (_none, index) => {
 			const earlier = context.earlierOutcomes?.[index];
@@ -88,42 +110,42 @@ class ChunkedCommit {
 		let stopReason: StreamsError | undefined;
 		try {
 			for (let isLast = false; !isLast && !stopReason;) {
-				const step = await this.commitNext();
-				this.adopt(step);
-				({ isLast, stopReason } = step);
+				const marked = await this.commitNext();
+				this.adopt(marked);
+				({ isLast, stopReason } = marked);
 			}
 		} catch (error) {
 			stopReason = this.explain(error);
 		}
-		await this.checkpoint?.close();
+		await this.scope?.close();
 		await this.writer.close?.();
 		const error = stopReason ?? heldBack(0);
 		const notTried: FaultOutcome = { status: 'notTried', error };
 		return this.outcomes.map((outcome) => outcome ?? notTried);
 	}
 
-	private commitNext(): Promise<Step> {
-		const { context, checkpoint } = this;
-		const commit = (): Promise<Step> =>
-			checkpoint?.isTransactional
+	private commitNext(): Promise<MarkedChunk> {
+		const { context, scope } = this;
+		const commit = (): Promise<MarkedChunk> =>
+			scope?.isTransactional
 				? inTransaction(context, (session) => this.writeNext(session))
 				: this.writeNext();
-		const key = this.writer.contendsFor ?? checkpoint?.contendsFor;
+		const key = this.writer.contendsFor ?? scope?.contendsFor;
 		return key === undefined ? commit() : inTurn(key, commit, context.signal);
 	}
 
-	/** The ledger is read anew for each chunk: a replay of this input may be running beside us. */
-	private async writeNext(session?: ClientSession): Promise<Step> {
-		this.step = undefined;
+	/** The commit log is read anew for each chunk: a replay of this input may be running at the same time. */
+	private async writeNext(session?: ClientSession): Promise<MarkedChunk> {
+		this.marked = undefined;
 		if (this.context.signal?.aborted) {
 			throw new StreamsError('CANCELLED', 'The execution was cancelled', 'Send the rest again.');
 		}
-		const { checkpoint } = this;
-		const view = await checkpoint?.read(session);
-		const progress = checkpoint && view && deduplicate(checkpoint.delivery, view);
-		const { pending, stopReason } = this.pendingItems(progress);
+		const { scope } = this;
+		const view = await scope?.read(session);
+		const itemMarks = scope && view && deduplicate(scope.input, view);
+		const { pending, stopReason } = this.pendingItems(itemMarks);
 		const isDone = (index: number): boolean => {
-			const outcome = this.outcomes[index] ?? progress?.earlierOutcome(index);
+			const outcome = this.outcomes[index] ?? itemMarks?.earlierOutcome(index);
 			return outcome !== undefined && !isFault(outcome);
 		};
 		const chunk: Chunk =
@@ -131,23 +153,23 @@ class ChunkedCommit {
 				? await this.writer.write(pending, session, isDone)
 				: { outcomes: new Map() };
 		const isLast = chunk.isLast ?? (!chunk.isVoid && chunk.outcomes.size >= pending.length);
-		const step: Step = { ...chunk, progress, isLast };
-		if (isLast) step.stopReason ??= stopReason;
-		if (chunk.isVoid) return step;
+		const marked: MarkedChunk = { ...chunk, itemMarks, isLast };
+		if (isLast) marked.stopReason ??= stopReason;
+		if (chunk.isVoid) return marked;
 
 		// Without a transaction the data is there, whatever becomes of its record.
-		if (!session) this.adopt(step);
-		progress?.note(chunk.outcomes);
-		const record = progress?.unsavedRecord();
-		if (record) await checkpoint?.save(record, session);
-		return (this.step = step);
+		if (!session) this.adopt(marked);
+		itemMarks?.note(chunk.outcomes);
+		const record = itemMarks?.unsavedRecord();
+		if (record) await scope?.save(record, session);
+		return (this.marked = marked);
 	}
 
-	private pendingItems(progress?: ItemMarks): { pending: number[]; stopReason?: StreamsError } {
+	private pendingItems(itemMarks?: ItemMarks): { pending: number[]; stopReason?: StreamsError } {
 		const pending: number[] = [];
 		for (const [index, outcome] of this.outcomes.entries()) {
-			const earlier = progress?.earlierOutcome(index);
-			if (outcome && !earlier) progress?.note(new Map([[index, outcome]]));
+			const earlier = itemMarks?.earlierOutcome(index);
+			if (outcome && !earlier) itemMarks?.note(new Map([[index, outcome]]));
 			if (!outcome && !earlier) pending.push(index);
 			if (earlier?.status === 'failed' && this.writer.isOrdered) {
 				return { pending, stopReason: heldBack(index) };
@@ -156,10 +178,10 @@ class ChunkedCommit {
 		return { pending };
 	}
 
-	private adopt({ outcomes, progress }: Step): void {
+	private adopt({ outcomes, itemMarks }: MarkedChunk): void {
 		for (const [index, outcome] of outcomes) this.outcomes[index] = outcome;
 		for (const index of this.outcomes.keys()) {
-			const recorded = this.outcomes[index] ? undefined : progress?.earlierOutcome(index);
+			const recorded = this.outcomes[index] ? undefined : itemMarks?.earlierOutcome(index);
 			// The attempt before this one has the server's full account of the same failure.
 			const earlier = this.context.earlierOutcomes?.[index];
 			if (recorded) this.outcomes[index] = earlier?.status === recorded.status ? earlier : recorded;
@@ -171,22 +193,22 @@ class ChunkedCommit {
 		forgetCollectionFacts(client);
 		if (!(error instanceof UnknownCommit)) return explainError(error, connection.secrets);
 		const cause = explainError(error.cause, connection.secrets);
-		if (!this.step) return cause;
-		const remedy = this.checkpoint?.keepsRecords
+		if (!this.marked) return cause;
+		const remedy = this.scope?.keepsRecords
 			? 'Retry the execution, or send the same batch again: the checkpoint skips what did commit.'
 			: "Look at the collection before you send it again. With a 'Batch ID', a repeat is safe.";
-		for (const [index, outcome] of unconfirmedOutcomes(this.step, cause, remedy)) {
+		for (const [index, outcome] of unconfirmedOutcomes(this.marked, cause, remedy)) {
 			this.outcomes[index] = outcome;
 		}
 		return cause;
 	}
 }
 
-/** Writes the items that the checkpoint does not know yet, chunk by chunk. Never throws. */
+/** Writes the items that the commit log does not have yet, chunk by chunk. Never throws. */
 export function commitChunks(
 	context: WriteContext,
 	writer: ChunkWriter,
-	checkpoint?: CommitScope,
+	scope?: CommitScope,
 ): Promise<ItemOutcome[]> {
-	return new ChunkedCommit(context, writer, checkpoint).run();
+	return new ChunkedCommit(context, writer, scope).run();
 }

@@ -1,5 +1,8 @@
-import type { ClientSession } from 'mongodb';
+import type { ClientSession, Db } from 'mongodb';
 
+import { checkDatabaseName } from '../../mongo/namespace';
+import type { CommitHost } from '../model/commitHost';
+import type { WriteContext } from '../model/request';
 import type { CommitRecord } from './commitRecord';
 import type { InputIdentity } from './inputIdentity';
 
@@ -14,9 +17,16 @@ export interface CommitLogView {
 export interface CommitLog {
 	/** Discards every record when the switch is first seen on, and again only after it was off. */
 	open(forceDelete: boolean): Promise<void>;
-	/** In a transaction, this also makes it conflict with any other that has overlapping input. */
-	read(input: InputIdentity, session?: ClientSession): Promise<CommitLogView>;
-	save(input: InputIdentity, record: CommitRecord, session?: ClientSession): Promise<void>;
+	/** In a transaction, a read also causes a conflict with any other that has overlapping input. */
+	read(identity: InputIdentity, session?: ClientSession): Promise<CommitLogView>;
+	save(identity: InputIdentity, record: CommitRecord, session?: ClientSession): Promise<void>;
 	/** Drops records far behind what the trigger has acknowledged. */
-	prune(input: InputIdentity): Promise<void>;
+	prune(identity: InputIdentity): Promise<void>;
+}
+
+/** The database for a writer's records, which must not vary with the items. There may be none. */
+export function recordsDatabase(context: WriteContext, host: CommitHost): Db | undefined {
+	const { client, connection, settings, origin } = context;
+	const name = host.databaseVaries ? connection.database : settings.database || origin?.database;
+	return name ? client.db(checkDatabaseName(name)) : undefined;
 }

@@ -1,7 +1,7 @@
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 
 import { StreamsError } from '../../support/errors';
-import type { TriggerBatch } from '../../origin';
+import type { KeyRange } from './ranges';
 
 export const COMMIT_FORMAT = 1;
 
@@ -9,8 +9,6 @@ export const COMMIT_FORMAT = 1;
 export const Mark = { pending: 0, done: 1, inherited: 2, failed: 3 } as const;
 
 export const isCommitted = (mark: number): boolean => mark === Mark.done || mark === Mark.inherited;
-
-export type KeyRange = Pick<TriggerBatch, 'after' | 'through' | 'partition' | 'partitionCount'>;
 
 export interface RecordedFailure {
 	index: number;
@@ -27,13 +25,13 @@ export interface CommitRecord {
 	/** One `Mark` for each item, as deflated bytes. */
 	marks: string;
 	digest: string;
-	/** The first few. */
+	/** The reasons of the first few failed items. */
 	failures: RecordedFailure[];
 	batchId?: string;
 	destination?: string;
 	streamId?: string;
 	range?: KeyRange;
-	/** Of a trigger batch, which may yet be split. */
+	/** Each item's fingerprint, kept for a trigger batch because that may yet be split. */
 	fingerprints?: string;
 	/** Whether the writer was sure to have no further run at this input. */
 	isLastRun?: boolean;

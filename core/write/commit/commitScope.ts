@@ -5,49 +5,65 @@ import { explainError } from '../../mongo/explainError';
 import { DirectoryStore } from '../../stores/directoryStore';
 import { StreamsError } from '../../support/errors';
 import { shortHash } from '../../support/hash';
+import { inHostWords } from '../../support/hostWords';
 import { inSlices } from '../../support/steps';
 import { writeConcernFor } from '../bulk/command';
 import type { CommitHost } from '../model/commitHost';
 import type { CommitSettings } from '../model/commitOptions';
 import type { WriteContext } from '../model/request';
 import { CollectionCommitLog } from './collectionCommitLog';
-import type { CommitLog, CommitLogView } from './commitLog';
+import { type CommitLog, type CommitLogView, recordsDatabase } from './commitLog';
 import { type CommitRecord, marksOf } from './commitRecord';
 import { takeFingerprints } from './fingerprints';
 import type { InputIdentity } from './inputIdentity';
 import { digestFor, type WriteInput } from './itemMarks';
-import { recordsDatabase } from './recordsDatabase';
 import { TextCommitLog } from './textCommitLog';
 
-/** One run's view of its writer's ledger. */
+/**
+ * One input's access to its writer's commit log. This is what keeps a write exactly once.
+ *
+ * 1. An input has an `InputIdentity` that is the same each time it arrives. The trigger repeats a
+ *    range only whole or in parts, so a repeat always overlaps the records of its first arrival.
+ * 2. Items are written in chunks. Each chunk's transaction reads the log, writes only the items
+ *    that `deduplicate` finds unsettled, and saves the record that marks them. Data and record
+ *    commit together, so neither a crash nor a lost reply leaves one without the other.
+ * 3. Two transactions for the same or overlapping input write one log document in common: the
+ *    record, or the head of the trigger's stream. One of them aborts, runs again, and then reads
+ *    what the other has committed.
+ * 4. A record holds a digest of its items, and pruning leaves a high-water mark or an age limit.
+ *    Input that is changed or too old for its records to settle is refused, not taken as new.
+ *
+ * Without `isTransactional` the record is saved after the data. Nothing is lost then, but a crash
+ * between the two repeats that chunk, and step 3 holds only within one process.
+ */
 export class CommitScope {
 	constructor(
 		private readonly context: WriteContext,
-		/** Absent for input that cannot come again. */
-		private readonly ledger: CommitLog | undefined,
-		readonly delivery: WriteInput,
+		/** No log is kept for input that cannot come again. */
+		private readonly log: CommitLog | undefined,
+		readonly input: WriteInput,
 		readonly isTransactional: boolean,
 		/** Runs with the same key take turns: their transactions would only abort each other. */
 		readonly contendsFor: string,
 	) {}
 
 	get keepsRecords(): boolean {
-		return this.ledger !== undefined;
+		return this.log !== undefined;
 	}
 
 	async read(session?: ClientSession): Promise<CommitLogView> {
-		const { ledger, delivery } = this;
-		const { input, fingerprints } = delivery;
-		if (!ledger) return { records: [] };
-		const view = await ledger.read(input, session);
+		const { log, input } = this;
+		const { identity, fingerprints } = input;
+		if (!log) return { records: [] };
+		const view = await log.read(identity, session);
 		const [own] = view.records;
-		if (input.kind !== 'execution' || !own) return view;
-		if (own.count === fingerprints.length && own.digest === digestFor(delivery, marksOf(own))) {
+		if (identity.kind !== 'execution' || !own) return view;
+		if (own.count === fingerprints.length && own.digest === digestFor(input, marksOf(own))) {
 			return view;
 		}
 		// What a run with other items means depends on how far the runs after it came.
-		for (let run = input.run + 1; ; run++) {
-			const { records } = await ledger.read({ ...input, run }, session);
+		for (let run = identity.run + 1; ; run++) {
+			const { records } = await log.read({ ...identity, run }, session);
 			if (records.length === 0) return view;
 			view.records.push(...records);
 		}
@@ -55,7 +71,7 @@ export class CommitScope {
 
 	async save(record: CommitRecord, session?: ClientSession): Promise<void> {
 		try {
-			await this.ledger?.save(this.delivery.input, record, session);
+			await this.log?.save(this.input.identity, record, session);
 		} catch (error) {
 			if (session) throw error;
 			// Failing the run would bring the input back, to be written a second time for certain.
@@ -64,8 +80,8 @@ export class CommitScope {
 	}
 
 	async close(): Promise<void> {
-		await this.ledger
-			?.prune(this.delivery.input)
+		await this.log
+			?.prune(this.input.identity)
 			.catch((error: unknown) => this.warn('Old checkpoint records were not removed', error));
 	}
 
@@ -88,7 +104,7 @@ function checkFitsCollectionStore({ client, settings }: WriteContext): void {
 	}
 }
 
-function ledgerDatabase(context: WriteContext, host: CommitHost): Db {
+function commitLogDatabase(context: WriteContext, host: CommitHost): Db {
 	const database = recordsDatabase(context, host);
 	if (database) return database;
 	throw new StreamsError(
@@ -113,14 +129,18 @@ async function whyNoTransactions(
 	return undefined;
 }
 
-async function textLedger(
+async function textCommitLog(
 	host: CommitHost,
 	settings: CommitSettings,
 	writer: string,
 ): Promise<CommitLog> {
 	const key = `write-${shortHash(writer)}`;
 	if (settings.checkpointStore === 'staticData') {
-		return new TextCommitLog(host.staticStore(key), writer, "the workflow's static data");
+		return new TextCommitLog(
+			host.staticStore(key),
+			writer,
+			inHostWords`the workflow's static data`,
+		);
 	}
 	const store = new DirectoryStore(await host.allowDirectory(settings.checkpointLocation), key);
 	return new TextCommitLog(store, writer, store.path);
@@ -130,15 +150,15 @@ export async function openCommitScope(
 	context: WriteContext,
 	host: CommitHost,
 	settings: CommitSettings,
-	input: InputIdentity,
+	identity: InputIdentity,
 	targets: readonly Namespace[],
 ): Promise<CommitScope> {
 	const writer = host.isTest ? `${host.writerId} (test)` : host.writerId;
-	let ledger: CommitLog;
+	let log: CommitLog;
 	let isTransactional = false;
 	if (settings.checkpointStore === 'collection') {
 		checkFitsCollectionStore(context);
-		ledger = new CollectionCommitLog(ledgerDatabase(context, host), writer);
+		log = new CollectionCommitLog(commitLogDatabase(context, host), writer);
 		const obstacle = await whyNoTransactions(context, targets);
 		isTransactional = obstacle === undefined;
 		if (obstacle) {
@@ -147,13 +167,13 @@ export async function openCommitScope(
 			);
 		}
 	} else {
-		ledger = await textLedger(host, settings, writer);
+		log = await textCommitLog(host, settings, writer);
 	}
-	await ledger.open(settings.forceDeleteTempCheckpointLocation);
+	await log.open(settings.forceDeleteTempCheckpointLocation);
 
 	const mayRunAgain = host.mayRunAgain ?? false;
-	const delivery: WriteInput = {
-		input,
+	const input: WriteInput = {
+		identity,
 		fingerprints: await inSlices(
 			takeFingerprints(context.itemCount, (index) => context.itemAt(index)),
 		),
@@ -161,13 +181,13 @@ export async function openCommitScope(
 		isLastRun: !mayRunAgain || (host.isLastRun ?? false),
 		continuesOnFailure: context.continuesOnFailure ?? false,
 	};
-	const scope = input.kind === 'trigger' ? input.batch.streamId : input.id;
-	const canComeAgain = input.kind !== 'execution' || !host.neverRetries;
+	const source = identity.kind === 'trigger' ? identity.batch.streamId : identity.id;
+	const canComeAgain = identity.kind !== 'execution' || !host.neverRetries;
 	return new CommitScope(
 		context,
-		canComeAgain ? ledger : undefined,
-		delivery,
+		canComeAgain ? log : undefined,
+		input,
 		isTransactional,
-		shortHash(writer, scope),
+		shortHash(writer, source),
 	);
 }

@@ -4,21 +4,21 @@ import type { TriggerBatch } from '../../origin';
 import { OWN_COLLECTION_PREFIX } from '../../stores/store';
 import { StreamsError } from '../../support/errors';
 import { shortHash } from '../../support/hash';
-import type { KeyRange } from './commitRecord';
-import { overlaps } from './ranges';
+import { inHostWords } from '../../support/hostWords';
+import { type KeyRange, overlaps, rangeOf } from './ranges';
 
 export const DELIVERIES_COLLECTION = `${OWN_COLLECTION_PREFIX}deliveries`;
 
 const DELIVERY_FORMAT = 1;
-/** Of each writer's first deliveries, and as many again of its redeliveries. */
+/** How many records of first deliveries a writer keeps. It keeps as many of redeliveries. */
 const RECORDS_KEPT = 1000;
 const PRUNE_EVERY = 100;
 /** Sorts after every position key and hash. */
 const LAST = '~';
 /** Sorts after every position key, so that each look at a stream's records finds the mark. */
 const MARK_NAME = '{mark}';
-/** The data's commit follows these writes in the oplog, and so makes them as durable as itself. */
-const QUICK = { writeConcern: { w: 1 } };
+/** The data's commit follows the fence's writes in the oplog, and so makes them as durable as itself. */
+const PRIMARY_ONLY = { writeConcern: { w: 1 } };
 
 /** The latest delivery of one range to one writer. */
 interface DeliveryRecord {
@@ -28,7 +28,7 @@ interface DeliveryRecord {
 	range: KeyRange;
 	revision: number;
 	isRedelivery?: boolean;
-	/** Raised by whoever must conflict with a transaction of this delivery. */
+	/** A counter, raised to cause a write conflict with a transaction of this delivery. */
 	turn: number;
 	/** Set on the one record of a stream that stands for its pruned redeliveries. */
 	isHighWaterMark?: boolean;
@@ -64,8 +64,8 @@ export class Fence {
 			promoteValues: true,
 			promoteLongs: true,
 		});
-		const { streamId, after, through, partition, partitionCount, revision = 0 } = batch;
-		this.range = { after, through, partition, partitionCount };
+		const { streamId, through, revision = 0 } = batch;
+		this.range = rangeOf(batch);
 		this.revision = revision;
 		// With the format in the prefix, records of another format are neither read nor changed.
 		this.writerPrefix = `${DELIVERY_FORMAT} ${shortHash(writerId)} `;
@@ -87,7 +87,7 @@ export class Fence {
 				$max: { revision, isRedelivery },
 				$setOnInsert: { version: DELIVERY_FORMAT, range, turn: 0 },
 			},
-			{ ...QUICK, upsert: true, returnDocument: 'after' },
+			{ ...PRIMARY_ONLY, upsert: true, returnDocument: 'after' },
 		);
 		this.turn = own?.turn;
 		const near = await records
@@ -100,13 +100,13 @@ export class Fence {
 		if (own) overlapping.push(own);
 		const later = overlapping.filter((record) => record.revision > revision);
 		if (later.length > 0) {
-			checkSureOf(later);
+			checkSuperseded(later);
 			return false;
 		}
 		const earlier = overlapping.filter((record) => record.revision < revision);
 		if (earlier.length > 0) {
 			const ids = earlier.map(({ _id }) => _id);
-			await records.updateMany({ _id: { $in: ids } }, { $inc: { turn: 1 } }, QUICK);
+			await records.updateMany({ _id: { $in: ids } }, { $inc: { turn: 1 } }, PRIMARY_ONLY);
 		}
 		return true;
 	}
@@ -136,7 +136,7 @@ export class Fence {
 			if (isRedelivery) await this.raiseHighWaterMarks(old);
 			await this.records.deleteMany(
 				{ _id: { $in: old.map(({ _id }) => _id) }, revision: { $lte: old[0].revision } },
-				QUICK,
+				PRIMARY_ONLY,
 			);
 		}
 	}
@@ -159,19 +159,19 @@ export class Fence {
 		});
 		await this.records.bulkWrite(
 			pruned.map((record) => ({ updateOne: raise(record) })),
-			QUICK,
+			PRIMARY_ONLY,
 		);
 	}
 }
 
 /** Skipping a delivery that is not superseded would lose its events. */
-function checkSureOf(later: readonly DeliveryRecord[]): void {
+function checkSuperseded(later: readonly DeliveryRecord[]): void {
 	const known = later.filter(({ isHighWaterMark }) => !isHighWaterMark);
 	if (known.length === 0) {
 		throw new StreamsError(
 			'CHECKPOINT_MISMATCH',
 			'Cannot tell whether this input has already been written: it is older than the records that are kept',
-			'Nothing was written, since these events may undo newer changes. Compare them with the collection, and write what is missing from a workflow without the trigger.',
+			inHostWords`Nothing was written, since these events may undo newer changes. Compare them with the collection, and write what is missing from a workflow without the trigger.`,
 		);
 	}
 	// Revisions follow the trigger's clock, which is all that orders them after a lost journal.
@@ -179,7 +179,7 @@ function checkSureOf(later: readonly DeliveryRecord[]): void {
 		throw new StreamsError(
 			'CHECKPOINT_MISMATCH',
 			"Another delivery of these events is dated ahead of this machine's clock, so it is not clear which is the later",
-			'Nothing was written. The trigger delivers the batch again if it is still due. Check the clocks if this goes on.',
+			inHostWords`Nothing was written. The trigger delivers the batch again if it is still due. Check the clocks if this goes on.`,
 		);
 	}
 }

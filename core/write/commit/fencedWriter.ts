@@ -2,16 +2,17 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 import { explainError } from '../../mongo/explainError';
 import { ServerCode, serverCodeOf } from '../../mongo/serverCodes';
+import { inHostWords } from '../../support/hostWords';
 import { writeConcernFor } from '../bulk/command';
 import { isFault, type ItemOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
 import { type Chunk, type ChunkWriter, unconfirmedOutcomes } from './commitChunks';
+import { recordsDatabase } from './commitLog';
 import { Fence } from './fence';
 import { ItemWriter } from './itemWriter';
-import { recordsDatabase } from './recordsDatabase';
 import { inTransaction, UnknownCommit } from './transaction';
 
-/** Those whose repeat puts an old state over a new one. */
+/** The operations whose repeat puts an old state over a new one. */
 const FENCED_OPERATIONS = ['applyChanges', 'replace', 'update', 'delete'];
 const NO_RIGHT = new Set<number | undefined>([ServerCode.unauthorized, ServerCode.atlasRefusal]);
 /** IllegalOperation, OperationNotSupportedInTransaction and TransactionTooLargeForCache. */
@@ -22,8 +23,7 @@ const LONGEST_PAUSE_MS = 1000;
 const SKIPPED: ItemOutcome = { status: 'skipped' };
 const AGAIN: Chunk = { outcomes: new Map(), isVoid: true };
 
-const SUPERSEDED =
-	'Items were skipped, because the trigger has delivered these events again since this execution began. Writing them now could undo newer changes.';
+const SUPERSEDED = inHostWords`Items were skipped, because the trigger has delivered these events again since this execution began. Writing them now could undo newer changes.`;
 const UNPROTECTED = 'so a late execution can put old changes over new ones';
 
 /** Thrown to abort a transaction that the target does not allow. */
@@ -72,7 +72,7 @@ class FencedWriter implements ChunkWriter {
 					.filter(isFault)
 					.find(({ serverCode }) => NOT_IN_TRANSACTION.has(serverCode));
 				if (refusal) throw new TransactionRefused(refusal.error.message);
-				// Last, so that a writer which hangs before this point does not hold up its successor.
+				// The fence is confirmed last, so that a writer which hangs does not block a later one.
 				return chunk.isVoid || (await fence.confirm(session)) ? chunk : AGAIN;
 			});
 		} catch (error) {
@@ -104,7 +104,7 @@ class FencedWriter implements ChunkWriter {
 		const { secrets } = this.context.connection;
 		if (error instanceof UnknownCommit) {
 			const stopReason = explainError(error.cause, secrets);
-			const remedy = 'The trigger delivers the batch again if the execution fails.';
+			const remedy = inHostWords`The trigger delivers the batch again if the execution fails.`;
 			const outcomes = unconfirmedOutcomes(chunk, stopReason, remedy);
 			return { outcomes, stopReason };
 		}
@@ -126,7 +126,7 @@ class FencedWriter implements ChunkWriter {
 	}
 }
 
-/** Undefined for input that needs no fence, or can have none. */
+/** A writer behind a `Fence`, or undefined for input that needs no fence, or can have none. */
 export function fencedWriter(context: WriteContext): ChunkWriter | undefined {
 	const { host, origin, settings, warnings } = context;
 	const overwrites =

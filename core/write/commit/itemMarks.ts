@@ -11,6 +11,7 @@ import {
 } from './commitRecord';
 import { digestOf, encodeFingerprints } from './fingerprints';
 import { type InputIdentity, inputKey } from './inputIdentity';
+import { rangeOf } from './ranges';
 
 const MAX_RECORDED_REASONS = 100;
 const MAX_REASON_LENGTH = 400;
@@ -20,7 +21,7 @@ const SKIPPED: ItemOutcome = { status: 'skipped' };
 
 /** One arrival of an input at a writer. */
 export interface WriteInput {
-	input: InputIdentity;
+	identity: InputIdentity;
 	fingerprints: Float64Array;
 	/** Whether the host may run this writer again for the same trigger batch, as in a loop. */
 	mayRunAgain: boolean;
@@ -32,48 +33,48 @@ export interface WriteInput {
 
 /**
  * A batch ID must come back with the same items, but for those that failed. Other input cannot be
- * given a new name, so its uncommitted items are free to change: that is how a user mends them.
+ * given a new name, so its uncommitted items are free to change: that is how a user corrects them.
  */
-export function digestFor({ input, fingerprints }: WriteInput, marks: Uint8Array): string {
+export function digestFor({ identity, fingerprints }: WriteInput, marks: Uint8Array): string {
 	return digestOf(fingerprints, (index) =>
-		input.kind === 'batchId' ? marks[index] !== Mark.failed : isCommitted(marks[index]),
+		identity.kind === 'batchId' ? marks[index] !== Mark.failed : isCommitted(marks[index]),
 	);
 }
 
-/** Which items of a delivery are settled, and the record that says so. */
+/** Which items of an input are settled, and the record that says so. */
 export class ItemMarks {
 	readonly marks: Uint8Array;
 	private readonly failures = new Map<number, RecordedFailure>();
-	/** What the store lacks: nothing, this progress, or a note on an otherwise finished record. */
+	/** What the store lacks: nothing, these marks, or a note on an otherwise finished record. */
 	private unsaved: boolean | CommitRecord = false;
 
-	constructor(private readonly delivery: WriteInput) {
-		this.marks = new Uint8Array(delivery.fingerprints.length);
+	constructor(private readonly input: WriteInput) {
+		this.marks = new Uint8Array(input.fingerprints.length);
 	}
 
-	static allCommitted(delivery: WriteInput, amendedRecord?: CommitRecord): ItemMarks {
-		const progress = new ItemMarks(delivery);
-		progress.marks.fill(Mark.done);
-		progress.unsaved = amendedRecord ?? false;
-		return progress;
+	static allCommitted(input: WriteInput, amendedRecord?: CommitRecord): ItemMarks {
+		const itemMarks = new ItemMarks(input);
+		itemMarks.marks.fill(Mark.done);
+		itemMarks.unsaved = amendedRecord ?? false;
+		return itemMarks;
 	}
 
-	/** For a delivery that has been shown to match the record. */
-	static resume(delivery: WriteInput, record: CommitRecord): ItemMarks {
-		const progress = new ItemMarks(delivery);
-		const { marks, failures } = progress;
+	/** For an input that has been shown to match the record. */
+	static resume(input: WriteInput, record: CommitRecord): ItemMarks {
+		const itemMarks = new ItemMarks(input);
+		const { marks, failures } = itemMarks;
 		marks.set(marksOf(record).subarray(0, marks.length));
-		progress.unsaved = record.cameBackChanged === true;
+		itemMarks.unsaved = record.cameBackChanged === true;
 		for (const failure of record.failures) failures.set(failure.index, failure);
 		marks.forEach((mark, index) => {
 			if (mark !== Mark.failed) return;
-			const print = delivery.fingerprints[index];
+			const print = input.fingerprints[index];
 			const isSameItem = (failures.get(index)?.fingerprint ?? print) === print;
-			if (delivery.continuesOnFailure && isSameItem) return;
+			if (input.continuesOnFailure && isSameItem) return;
 			marks[index] = Mark.pending;
 			failures.delete(index);
 		});
-		return progress;
+		return itemMarks;
 	}
 
 	inherit(index: number): void {
@@ -88,11 +89,11 @@ export class ItemMarks {
 			this.unsaved = true;
 			if (!isFault(outcome) || this.failures.size >= MAX_RECORDED_REASONS) continue;
 			const reason = outcome.error.message.slice(0, MAX_REASON_LENGTH);
-			this.failures.set(index, { index, fingerprint: this.delivery.fingerprints[index], reason });
+			this.failures.set(index, { index, fingerprint: this.input.fingerprints[index], reason });
 		}
 	}
 
-	/** What to report of an item that an earlier delivery settled. Undefined while it is pending. */
+	/** What to report of an item that an earlier arrival of the input settled. Undefined while it is pending. */
 	earlierOutcome(index: number): ItemOutcome | undefined {
 		if (this.marks[index] !== Mark.failed) {
 			return isCommitted(this.marks[index]) ? SKIPPED : undefined;
@@ -109,28 +110,27 @@ export class ItemMarks {
 	/** Undefined when the store is up to date, or there is nothing to remember. */
 	unsavedRecord(): CommitRecord | undefined {
 		if (typeof this.unsaved !== 'boolean') return this.unsaved;
-		const { input, fingerprints } = this.delivery;
+		const { identity, fingerprints } = this.input;
 		// With nothing committed, the input is free to come back in any form.
 		if (!this.unsaved || !this.marks.some(isCommitted)) return undefined;
 		const record: CommitRecord = {
 			version: COMMIT_FORMAT,
-			key: inputKey(input),
-			run: input.run,
-			isLastRun: this.delivery.isLastRun,
+			key: inputKey(identity),
+			run: identity.run,
+			isLastRun: this.input.isLastRun,
 			count: this.marks.length,
 			marks: encodeMarks(this.marks),
-			digest: digestFor(this.delivery, this.marks),
+			digest: digestFor(this.input, this.marks),
 			failures: [...this.failures.values()],
 		};
-		if (input.kind === 'execution') return record;
-		if (input.kind === 'batchId') {
-			return { ...record, batchId: input.id, destination: input.destination };
+		if (identity.kind === 'execution') return record;
+		if (identity.kind === 'batchId') {
+			return { ...record, batchId: identity.id, destination: identity.destination };
 		}
-		const { streamId, after, through, partition, partitionCount } = input.batch;
 		return {
 			...record,
-			streamId,
-			range: { after, through, partition, partitionCount },
+			streamId: identity.batch.streamId,
+			range: rangeOf(identity.batch),
 			...(fingerprints.length <= MAX_STORED_FINGERPRINTS && {
 				fingerprints: encodeFingerprints(fingerprints),
 			}),

@@ -2,19 +2,18 @@ import type { ClientSession } from 'mongodb';
 
 import { StreamsError } from '../../support/errors';
 import { ItemRefusedInTransaction, writePrepared } from '../bulk/bulkExecutor';
-import { isFault, type ItemOutcome } from '../model/outcome';
-import { type PendingItem, type PreparedItem, Preparer } from '../statements/prepare';
-import type { WriteContext } from '../model/request';
 import { LaterWrites, prepareAgain, settleRepeats } from '../bulk/retry';
-import { ChunkLimit } from './chunkLimit';
-import type { Chunk, ChunkWriter } from './commitChunks';
+import { isFault, type ItemOutcome } from '../model/outcome';
+import type { WriteContext } from '../model/request';
+import { type PendingItem, type PreparedItem, Preparer } from '../statements/prepare';
+import { type Chunk, ChunkLimit, type ChunkWriter } from './commitChunks';
 
 export const MAX_CHUNK_ITEMS = 10_000;
 const MAX_CHUNK_BYTES = 16 * 1024 * 1024;
 /** The server ends a transaction after a minute. */
 const MAX_CHUNK_MS = 10_000;
 
-/** Insert, replace, update, delete and applyChanges, one chunk at a time. */
+/** Writes the items of any operation but rollup, one chunk at a time. */
 export class ItemWriter implements ChunkWriter {
 	readonly isOrdered: boolean;
 	private readonly preparer: Preparer;

@@ -1,9 +1,16 @@
-import type { KeyRange } from './commitRecord';
+import type { TriggerBatch } from '../../origin';
+
+/** The events of one partition whose position keys are in (after, through]. */
+export type KeyRange = Pick<TriggerBatch, 'after' | 'through' | 'partition' | 'partitionCount'>;
+
+export function rangeOf({ after, through, partition, partitionCount }: TriggerBatch): KeyRange {
+	return { after, through, partition, partitionCount };
+}
 
 const sharesPartition = (a: KeyRange, b: KeyRange): boolean =>
 	a.partition === b.partition && a.partitionCount === b.partitionCount;
 
-/** Whether an event can be in both. Partitions of different counts share documents. */
+/** Whether an event can be in both ranges. Partitions of different counts share documents. */
 export const overlaps = (a: KeyRange, b: KeyRange): boolean =>
 	a.after < b.through &&
 	b.after < a.through &&

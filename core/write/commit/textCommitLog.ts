@@ -1,14 +1,14 @@
 import type { CheckpointStore } from '../../stores/store';
+import { inTurn } from '../../support/inTurn';
+import type { CommitLog, CommitLogView } from './commitLog';
 import { checkRecord, COMMIT_FORMAT, type CommitRecord, unreadable } from './commitRecord';
 import { type InputIdentity, inputKey } from './inputIdentity';
-import type { CommitLog, CommitLogView } from './commitLog';
 import { byPosition } from './ranges';
-import { inTurn } from './inTurn';
 
 /** The whole text is rewritten at each commit, so it stays short. */
 export const TEXT_RECORDS_KEPT = 200;
 
-interface Page {
+interface StoredLog {
 	version: typeof COMMIT_FORMAT;
 	wasForceDeleted: boolean;
 	prunedThrough: Array<[streamId: string, position: string]>;
@@ -16,22 +16,22 @@ interface Page {
 	records: CommitRecord[];
 }
 
-const blankPage = (wasForceDeleted: boolean): Page => ({
+const emptyLog = (wasForceDeleted: boolean): StoredLog => ({
 	version: COMMIT_FORMAT,
 	wasForceDeleted,
 	prunedThrough: [],
 	records: [],
 });
 
-function parseJson(text: string): Partial<Page> | null {
+function parseJson(text: string): Partial<StoredLog> | null {
 	try {
-		return JSON.parse(text) as Partial<Page> | null;
+		return JSON.parse(text) as Partial<StoredLog> | null;
 	} catch {
 		return null;
 	}
 }
 
-/** A ledger in a file or in a host's own storage. It is saved after the data, never with it. */
+/** A commit log in a file or in a host's own storage. It is saved after the data, never with it. */
 export class TextCommitLog implements CommitLog {
 	constructor(
 		private readonly store: CheckpointStore,
@@ -44,59 +44,59 @@ export class TextCommitLog implements CommitLog {
 			const text = await this.store.load();
 			const stored = text === undefined ? undefined : parseJson(text);
 			const isNewer = Number(stored?.version) > COMMIT_FORMAT;
-			if (forceDelete && !stored?.wasForceDeleted && !isNewer) return this.write(blankPage(true));
-			const page = this.parse(text);
-			// Saving a first page shows that the store can be written before any data is.
-			if (text === undefined || page.wasForceDeleted !== forceDelete) {
-				await this.write({ ...page, wasForceDeleted: forceDelete });
+			if (forceDelete && !stored?.wasForceDeleted && !isNewer) return this.write(emptyLog(true));
+			const log = this.parse(text);
+			// Saving an empty log shows that the store can be written before any data is.
+			if (text === undefined || log.wasForceDeleted !== forceDelete) {
+				await this.write({ ...log, wasForceDeleted: forceDelete });
 			}
 		});
 	}
 
-	async read(input: InputIdentity): Promise<CommitLogView> {
-		const page = this.parse(await this.store.load());
-		const streamId = input.kind === 'trigger' ? input.batch.streamId : undefined;
-		const key = inputKey(input);
-		const records = page.records
+	async read(identity: InputIdentity): Promise<CommitLogView> {
+		const log = this.parse(await this.store.load());
+		const streamId = identity.kind === 'trigger' ? identity.batch.streamId : undefined;
+		const key = inputKey(identity);
+		const records = log.records
 			.filter((record) => record.key === key || (streamId && record.streamId === streamId))
 			.map((record) => checkRecord(record, this.place));
-		return { records, prunedThrough: page.prunedThrough.find(([id]) => id === streamId)?.[1] };
+		return { records, prunedThrough: log.prunedThrough.find(([id]) => id === streamId)?.[1] };
 	}
 
-	async save(input: InputIdentity, record: CommitRecord): Promise<void> {
+	async save(identity: InputIdentity, record: CommitRecord): Promise<void> {
 		await inTurn(`text ${this.writer}`, async () => {
-			const page = this.parse(await this.store.load());
-			page.records = [...page.records.filter(({ key }) => key !== record.key), record];
-			await this.write(pruned(page, input));
+			const log = this.parse(await this.store.load());
+			log.records = [...log.records.filter(({ key }) => key !== record.key), record];
+			await this.write(pruned(log, identity));
 		});
 	}
 
-	/** Each save has done it. */
+	/** `save` has already pruned the log. */
 	async prune(): Promise<void> {}
 
-	private parse(text: string | undefined): Page {
-		if (text === undefined) return blankPage(false);
-		const page = parseJson(text);
+	private parse(text: string | undefined): StoredLog {
+		if (text === undefined) return emptyLog(false);
+		const log = parseJson(text);
 		const isSound =
-			page?.version === COMMIT_FORMAT &&
-			Array.isArray(page.prunedThrough) &&
-			page.prunedThrough.every(Array.isArray) &&
-			Array.isArray(page.records) &&
-			page.records.every((record) => typeof record?.key === 'string');
-		if (!isSound) throw unreadable(this.place, page?.version);
-		return page as Page;
+			log?.version === COMMIT_FORMAT &&
+			Array.isArray(log.prunedThrough) &&
+			log.prunedThrough.every(Array.isArray) &&
+			Array.isArray(log.records) &&
+			log.records.every((record) => typeof record?.key === 'string');
+		if (!isSound) throw unreadable(this.place, log?.version);
+		return log as StoredLog;
 	}
 
-	private write(page: Page): Promise<void> {
-		return this.store.save(JSON.stringify(page));
+	private write(log: StoredLog): Promise<void> {
+		return this.store.save(JSON.stringify(log));
 	}
 }
 
-function pruned(page: Page, input: InputIdentity): Page {
-	const batch = input.kind === 'trigger' ? input.batch : undefined;
-	const marks = new Map(page.prunedThrough);
-	let excess = page.records.length - TEXT_RECORDS_KEPT;
-	const records = page.records.flatMap((record) => {
+function pruned(log: StoredLog, identity: InputIdentity): StoredLog {
+	const batch = identity.kind === 'trigger' ? identity.batch : undefined;
+	const marks = new Map(log.prunedThrough);
+	let excess = log.records.length - TEXT_RECORDS_KEPT;
+	const records = log.records.flatMap((record) => {
 		const { streamId, range } = record;
 		const isInFlight =
 			batch && range && streamId === batch.streamId && range.through > batch.acknowledgedThrough;
@@ -108,5 +108,5 @@ function pruned(page: Page, input: InputIdentity): Page {
 		}
 		return [];
 	});
-	return { ...page, prunedThrough: [...marks], records };
+	return { ...log, prunedThrough: [...marks], records };
 }

@@ -1,7 +1,10 @@
-import { StreamsError } from '../../support/errors';
 import { booleanOption, choiceOption, textOption } from '../../options/optionSpec';
-import { type OptionValues, resolveOptions } from '../../options/resolveOptions';
-import type { WriteContext } from './request';
+import {
+	type OptionValues,
+	resolveOptions,
+	type UriProperties,
+} from '../../options/resolveOptions';
+import { StreamsError } from '../../support/errors';
 
 export const commitOptions = {
 	batchId: textOption({
@@ -49,15 +52,20 @@ export const commitOptions = {
 	}),
 };
 
-export type CommitSettings = OptionValues<typeof commitOptions>;
+export interface CommitSettings extends OptionValues<typeof commitOptions> {
+	/** Whether the user chose the store. Otherwise it follows from the other options. */
+	isStoreChosen: boolean;
+}
 
-export function resolveCommitSettings({
-	settings,
-	connection,
-}: Pick<WriteContext, 'settings' | 'connection'>): CommitSettings {
-	const values = resolveOptions(commitOptions, settings.given, connection.properties);
-	if (!settings.given.checkpointStore) {
-		const isNeeded = settings.operation === 'rollup' || values.batchId !== '';
+export function resolveCommitSettings(
+	given: Readonly<Record<string, unknown>>,
+	uri: UriProperties,
+	isRollup: boolean,
+): CommitSettings {
+	const values = resolveOptions(commitOptions, given, uri);
+	const isStoreChosen = Boolean(given.checkpointStore);
+	if (!isStoreChosen) {
+		const isNeeded = isRollup || values.batchId !== '';
 		if (values.checkpointLocation) values.checkpointStore = 'directory';
 		else if (isNeeded) values.checkpointStore = 'collection';
 	}
@@ -68,7 +76,7 @@ export function resolveCommitSettings({
 			"Add the option 'Checkpoint Location'.",
 		);
 	}
-	if (values.checkpointStore !== 'directory' && settings.given.checkpointLocation) {
+	if (values.checkpointStore !== 'directory' && given.checkpointLocation) {
 		throw new StreamsError(
 			'INVALID_OPTION',
 			"'Checkpoint Location' is set, but 'Checkpoint Store' is not 'Folder'",
@@ -76,12 +84,12 @@ export function resolveCommitSettings({
 		);
 	}
 	// An expression that found nothing must not quietly give up exactly once.
-	if ('batchId' in settings.given && values.batchId === '' && settings.given.batchId !== '') {
+	if ('batchId' in given && values.batchId === '' && given.batchId !== '') {
 		throw new StreamsError(
 			'INVALID_OPTION',
 			"'Batch ID' has no value for this input",
 			'Correct its expression, or remove the option.',
 		);
 	}
-	return values;
+	return { ...values, isStoreChosen };
 }

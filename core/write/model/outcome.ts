@@ -21,7 +21,7 @@ export interface DoneOutcome {
 export interface FaultOutcome {
 	status: (typeof FAULT_STATUSES)[number];
 	error: StreamsError;
-	/** For `unknown`: what went wrong, without the words about the doubt. */
+	/** For `unknown`: what went wrong, without saying that the outcome is unknown. */
 	cause?: StreamsError;
 	serverCode?: number;
 	/** The server's account of a refusal, such as the validation rules that were broken. */

@@ -1,9 +1,9 @@
 import type { MongoClient } from 'mongodb';
 
-import type { CommitHost } from './commitHost';
 import type { ConnectionTarget } from '../../mongo/connectionTarget';
 import type { ServerFacts } from '../../mongo/serverFacts';
 import type { TriggerOrigin } from '../../origin';
+import type { CommitHost } from './commitHost';
 import type { ItemOutcome } from './outcome';
 import type { WriteSettings } from './writeSettings';
 
@@ -34,7 +34,7 @@ export interface WriteRequest {
 export interface WriteContext extends WriteRequest {
 	client: MongoClient;
 	server: ServerFacts;
-	/** The first item's, for the settings that hold for the whole run. */
+	/** The first valid item's settings, for the options that hold for the whole run. */
 	settings: WriteSettings;
 	warnings: Set<string>;
 }

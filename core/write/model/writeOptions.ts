@@ -165,7 +165,7 @@ export const OPERATIONS_OF: Partial<Record<WriteOptionName, readonly Operation[]
 	outputMode: ['insert', 'replace', 'update'],
 };
 
-/** These shape the whole run, so they cannot differ from item to item. */
+/** These options shape the whole run, so they cannot differ from item to item. */
 export const RUN_WIDE_OPTIONS = [
 	'operation',
 	'ordered',

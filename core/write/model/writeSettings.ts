@@ -2,26 +2,44 @@ import type { W } from 'mongodb';
 
 import type { ConnectionTarget } from '../../mongo/connectionTarget';
 import { checkCollectionName, checkDatabaseName, parseCollectionList } from '../../mongo/namespace';
-import { type OptionValues, resolveOptions } from '../../options/resolveOptions';
+import {
+	type NodeVersion,
+	type OptionValues,
+	overriddenUriWarnings,
+	resolveOptions,
+	versionOf,
+} from '../../options/resolveOptions';
 import { BoundedCache } from '../../support/boundedCache';
 import { splitCommaList } from '../../support/commaList';
 import { StreamsError } from '../../support/errors';
+import { type CommitSettings, resolveCommitSettings } from './commitOptions';
+import { rollupOptions, type RollupOptions } from './rollupOptions';
 import { OPERATIONS_OF, RUN_WIDE_OPTIONS, writeOptions } from './writeOptions';
 
 type Given = Readonly<Record<string, unknown>>;
 type WriteOptionValues = OptionValues<typeof writeOptions>;
 
+const COMPARED_OPTIONS = ['batchId', 'timezone', ...Object.keys(rollupOptions)];
+/** n8n fills these options in, so the URI's value for them never applies. */
+const ALWAYS_GIVEN = { operation: writeOptions.operation, idFieldList: writeOptions.idFieldList };
+
 export interface WriteSettings extends WriteOptionValues {
+	version: NodeVersion;
 	/** Empty only where the operation can find a name by itself. */
 	database: string;
 	collection: string;
 	idPaths: readonly string[];
-	/** The parts that the options set. The URI supplies the others. */
+	/** The parts of the write concern that the options set. The URI supplies the others. */
 	writeConcern: { w?: W; journal?: boolean; wtimeoutMS?: number };
 	/** Equal for settings whose items can share a command. */
 	commandKey: string;
-	/** The host's parameters, for the option tables of single operations. */
-	given: Given;
+	/** Equal, option by option, for settings that agree on the batch ID and the rollup's definition. */
+	comparisonKeys: Readonly<Record<string, string | undefined>>;
+	// The options below hold for the whole run, so they are checked only when the run asks for
+	// them: a wrong one then stops the write instead of failing a single item.
+	commit(): CommitSettings;
+	rollup(): RollupOptions;
+	uriWarnings(): string[];
 }
 
 function refuse(message: string, remedy: string): never {
@@ -80,7 +98,7 @@ function nameText(value: unknown, label: string): string {
 	return refuse(`'${label}' cannot be an object`, 'Give the name as text.');
 }
 
-/** The trigger's list syntax, so that one spelling names the same collection in both nodes. */
+/** Reads the trigger's list syntax, so that one spelling names the same collection in both nodes. */
 function parseCollection(text: string): string {
 	if (text.trim() === '') return '';
 	const list = parseCollectionList(text);
@@ -93,7 +111,8 @@ function parseCollection(text: string): string {
 
 /** `given` holds `database`, `collection` and the options, by their names in `writeOptions`. */
 export function resolveWriteSettings(given: Given, connection: ConnectionTarget): WriteSettings {
-	const options = resolveOptions(writeOptions, given, connection.properties);
+	const uri = connection.properties;
+	const options = resolveOptions(writeOptions, given, uri);
 	const { operation } = options;
 	for (const [name, operations] of Object.entries(OPERATIONS_OF)) {
 		if (name === 'outputMode' || operations.includes(operation)) continue;
@@ -121,12 +140,18 @@ export function resolveWriteSettings(given: Given, connection: ConnectionTarget)
 	}
 	return {
 		...options,
+		version: versionOf(given),
 		database,
 		collection,
 		idPaths: parseIdPaths(options.idFieldList),
 		writeConcern,
 		commandKey: JSON.stringify([options.comment, options.maxBatchSize, writeConcern]),
-		given,
+		comparisonKeys: Object.fromEntries(
+			COMPARED_OPTIONS.map((name) => [name, JSON.stringify(given[name])]),
+		),
+		commit: () => resolveCommitSettings(given, uri, operation === 'rollup'),
+		rollup: () => resolveOptions(rollupOptions, given, uri),
+		uriWarnings: () => overriddenUriWarnings(ALWAYS_GIVEN, given, uri),
 	};
 }
 

@@ -1,21 +1,22 @@
-import {
-	type AnyBulkWriteOperation,
-	type BulkWriteResult,
-	type ClientSession,
-	type Collection,
-	type Document,
-	type MongoBulkWriteError,
-	type ObjectId,
+import type {
+	AnyBulkWriteOperation,
+	BulkWriteResult,
+	ClientSession,
+	Collection,
+	Document,
+	MongoBulkWriteError,
+	ObjectId,
 } from 'mongodb';
 
-import { StreamsError } from '../../support/errors';
-import { documentOf, fieldsOf } from '../../values/bson/documents';
-import { valueToJson } from '../../values/ejson/fromBson';
-import type { JsonObject } from '../../values/bson/json';
 import { type Namespace, namespaceText } from '../../mongo/collectionFacts';
+import { StreamsError } from '../../support/errors';
+import { inHostWords } from '../../support/hostWords';
+import { documentOf, fieldsOf } from '../../values/bson/documents';
+import type { JsonObject } from '../../values/bson/json';
+import { valueToJson } from '../../values/ejson/fromBson';
 import { writeConcernFor } from '../bulk/command';
-import type { FaultOutcome } from '../model/outcome';
 import { commandErrorOf, failedCommand, refusedItem, unconfirmed } from '../bulk/refusal';
+import type { FaultOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
 import type { Group } from './groups';
 import type { GroupState } from './groupState';
@@ -159,8 +160,8 @@ export class GroupStore {
 		if (!(await find({})) || (await find({ [`${STATE_FIELD}.copy`]: streamId }))) return;
 		throw new StreamsError(
 			'CHECKPOINT_MISMATCH',
-			`The trigger is copying existing documents, but ${namespaceText(this.target)} already holds figures, so they would be counted twice`,
-			"To rebuild the rollup, empty that collection or choose a new one: the copy then goes on. To keep the figures, set the trigger's 'Start From' to 'Now' and switch on its 'Discard Checkpoint Once'.",
+			inHostWords`The trigger is copying existing documents, but ${namespaceText(this.target)} already holds figures, so they would be counted twice`,
+			inHostWords`To rebuild the rollup, empty that collection or choose a new one: the copy then goes on. To keep the figures, set the trigger's 'Start From' to 'Now' and switch on its 'Discard Checkpoint Once'.`,
 		);
 	}
 }

@@ -10,9 +10,9 @@ import { inSlices } from '../../support/steps';
 import { renderedNumberTest } from '../../values/ejson/renderedNumbers';
 import type { FaultOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
+import { rollupOptions } from '../model/rollupOptions';
 import { checkRunWideSettings, type WriteSettings } from '../model/writeSettings';
 import { derivedCollectionName, type RollupPlan } from './plan';
-import { rollupOptions } from './rollupOptions';
 import { type Row, RowReader } from './rows';
 
 /** One document of a rollup. */
@@ -50,7 +50,7 @@ function checkSameRollup(settings: WriteSettings, first: WriteSettings): void {
 		...rollupOptions,
 		timezone: { label: 'Timezone' },
 	})) {
-		if (JSON.stringify(settings.given[name]) === JSON.stringify(first.given[name])) continue;
+		if (settings.comparisonKeys[name] === first.comparisonKeys[name]) continue;
 		throw new StreamsError(
 			'INVALID_OPTION',
 			`'${label}' is not the same for this item as for the first`,

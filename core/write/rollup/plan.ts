@@ -1,8 +1,13 @@
 import { StreamsError } from '../../support/errors';
 import { shortHash } from '../../support/hash';
+import {
+	metricRow,
+	type MetricRow,
+	type OperatorName,
+	type RollupOptions,
+} from '../model/rollupOptions';
 import { splitFieldList, storedName } from './fieldPath';
-import { type Operator, type OperatorName, OPERATORS } from './operators';
-import type { MetricRow, RollupOptions } from './rollupOptions';
+import { OPERATORS } from './operators';
 import type { TimeUnit } from './timeBucket';
 
 export const STATE_FIELD = '_rollup';
@@ -42,8 +47,9 @@ const invalid = (message: string, remedy: string): StreamsError =>
 
 function planMetric({ operator, field, as }: MetricRow): PlannedMetric {
 	if (field === '' && operator !== 'count') {
+		const label = metricRow.operator.choices?.find(({ value }) => value === operator)?.label;
 		throw invalid(
-			`The metric '${OPERATORS[operator].label}' has no field`,
+			`The metric '${label}' has no field`,
 			"Type the name of an input field under 'Field'.",
 		);
 	}
@@ -100,7 +106,7 @@ export function planRollup(options: RollupOptions, timezone: string): RollupPlan
 	const dimensions = paths.map((path) => ({ path, name: storedName(path) }));
 	const timeUnit = options.timeDimension === 'none' ? undefined : options.timeDimension;
 	const goesByTime = metrics.some(({ operator }) => operator === 'first' || operator === 'last');
-	const operators = metrics.map(({ operator }): Operator => OPERATORS[operator]);
+	const operators = metrics.map(({ operator }) => OPERATORS[operator]);
 	const plan: RollupPlan = {
 		dimensions,
 		timeUnit,

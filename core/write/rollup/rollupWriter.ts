@@ -1,12 +1,11 @@
 import type { ClientSession, Document } from 'mongodb';
 
-import { ChunkLimit } from '../commit/chunkLimit';
-import type { Chunk, ChunkWriter } from '../commit/commitChunks';
-import { rolledBack } from '../commit/itemWriter';
-import { ServerCode } from '../../mongo/serverCodes';
 import { type Namespace, namespaceText } from '../../mongo/collectionFacts';
-import type { DoneOutcome, FaultOutcome, ItemOutcome } from '../model/outcome';
+import { ServerCode } from '../../mongo/serverCodes';
 import { Pacer } from '../../support/pacer';
+import { type Chunk, ChunkLimit, type ChunkWriter } from '../commit/commitChunks';
+import { rolledBack } from '../commit/itemWriter';
+import type { DoneOutcome, FaultOutcome, ItemOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
 import type { Group, GroupedInput, GroupedItem } from './groups';
 import { GroupState } from './groupState';

@@ -1,23 +1,23 @@
-import { commitChunks } from '../commit/commitChunks';
-import type { CommitSettings } from '../model/commitOptions';
-import { withCheckpoint } from '../commit/withCheckpoint';
 import { explainError } from '../../mongo/explainError';
 import { StreamsError } from '../../support/errors';
-import { resolveOptions } from '../../options/resolveOptions';
+import { inHostWords } from '../../support/hostWords';
+import { Pacer } from '../../support/pacer';
 import { fieldsOf } from '../../values/bson/documents';
 import { writeConcernFor } from '../bulk/command';
+import { commitChunks } from '../commit/commitChunks';
+import { commitOnce } from '../commit/writeOnce';
+import type { CommitSettings } from '../model/commitOptions';
 import { type DoneOutcome, isFault, type ItemOutcome } from '../model/outcome';
-import { Pacer } from '../../support/pacer';
 import type { WriteContext } from '../model/request';
+import { rollupOptions } from '../model/rollupOptions';
 import { feedbackWarning } from '../statements/setupWarnings';
 import { type Group, type GroupedInput, groupInput } from './groups';
 import { groupJson, GroupStore } from './groupStore';
 import { ensureIndexes } from './indexes';
 import { planRollup, type RollupPlan } from './plan';
-import { rollupOptions } from './rollupOptions';
 import { RollupWriter } from './rollupWriter';
 
-const PREVIEW_WARNING = `This is a preview: a test run that is fed by the trigger stores nothing, since the published workflow counts the same events. To store it, turn on the option '${rollupOptions.writeInTestRuns.label}'.`;
+const PREVIEW_WARNING = inHostWords`This is a preview: a test run that is fed by the trigger stores nothing, since the published workflow counts the same events. To store it, turn on the option '${rollupOptions.writeInTestRuns.label}'.`;
 
 function inputWarnings(context: WriteContext, { targets, unseenPaths }: GroupedInput): string[] {
 	const { origin } = context;
@@ -28,7 +28,7 @@ function inputWarnings(context: WriteContext, { targets, unseenPaths }: GroupedI
 		origin && !origin.documentsOnly ? ' In a change event, fields are under fullDocument.' : '';
 	return [
 		changes.length > 0 &&
-			`A rollup counts input items, not current documents, and the trigger also passes ${changes.join(', ')} events: each one adds to the figures, and none takes anything away. To count each document once, trigger on inserts only.`,
+			inHostWords`A rollup counts input items, not current documents, and the trigger also passes ${changes.join(', ')} events: each one adds to the figures, and none takes anything away. To count each document once, trigger on inserts only.`,
 		unseenPaths.length > 0 &&
 			`No item has the field ${unseenPaths.map((path) => `"${path.slice(0, 80)}"`).join(' or ')}. Check its spelling and letter case.${prefixHint}`,
 		...targets.map((target) => feedbackWarning(context, target)),
@@ -68,7 +68,7 @@ export async function writeRollup(
 	commit: CommitSettings,
 ): Promise<ItemOutcome[]> {
 	const { client, connection, settings, origin, host, warnings } = context;
-	const options = resolveOptions(rollupOptions, settings.given, connection.properties);
+	const options = settings.rollup();
 	const plan = planRollup(options, settings.timezone);
 	if (writeConcernFor(client, settings)?.w === 0) {
 		throw new StreamsError(
@@ -91,7 +91,7 @@ export async function writeRollup(
 
 	for (const target of input.targets) await ensureIndexes(client, target, plan);
 	const writer = new RollupWriter(context, plan, input, false);
-	const outcomes = await withCheckpoint(context, commit, writer, input.targets);
+	const outcomes = await commitOnce(context, commit, writer, input.targets);
 	await addStoredGroups(context, plan, input, outcomes).catch((error: unknown) => {
 		const { message } = explainError(error, connection.secrets);
 		warnings.add(`The groups of the skipped items could not be read: ${message}`);

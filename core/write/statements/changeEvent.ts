@@ -1,6 +1,7 @@
 import type { Document } from 'mongodb';
 
 import { StreamsError } from '../../support/errors';
+import { inHostWords } from '../../support/hostWords';
 import type { Steps } from '../../support/steps';
 import { fieldOf, fieldsOf, isDocument } from '../../values/bson/documents';
 import type { DocumentConverter } from '../../values/toBson';
@@ -41,7 +42,7 @@ function incomplete(what: string): StreamsError {
 	return new StreamsError(
 		'INVALID_VALUE',
 		`The item is not a whole change event: ${what}`,
-		"Pass the trigger's events on unchanged, and do not have it output the document only. To write plain documents, use the operation 'Replace'.",
+		inHostWords`Pass the trigger's events on unchanged, and do not have it output the document only. To write plain documents, use the operation 'Replace'.`,
 	);
 }
 
@@ -173,7 +174,7 @@ export function* eventStatement(
 	const document = isDocument(fullDocument) ? yield* convert(fullDocument) : undefined;
 	const isSuperseded = operationType === 'update' && document && hasOtherId(document, id);
 	if (document && !isSuperseded) {
-		// Any other event may have changed the shard key, and its new value would upsert a twin.
+		// Any other event may have changed the shard key, and its new value would upsert a second document.
 		if (shardKey && operationType === 'insert') key = withShardKey(key, shardKey, document);
 		return orderedById({ ...replaceStatement(key, document, true), id });
 	}

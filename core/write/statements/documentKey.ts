@@ -49,7 +49,7 @@ const ID_PATHS = ['_id'];
 
 export const idKey = (id: unknown): DocumentKey => ({ paths: ID_PATHS, values: [id] });
 
-// These cannot be read as a query, and the server finds a bare _id without planning one.
+// Plain values cannot be read as a query, and the server finds a bare _id without planning one.
 const isPlainValue = (value: unknown): boolean =>
 	typeof value === 'string' || typeof value === 'number' || value instanceof ObjectId;
 

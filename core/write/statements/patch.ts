@@ -1,6 +1,7 @@
 import type { Document } from 'mongodb';
 
 import { StreamsError } from '../../support/errors';
+import { inHostWords } from '../../support/hostWords';
 
 /** One change to a stored document. Each element of `path` is a literal name or an array index. */
 export type Edit =
@@ -20,7 +21,7 @@ export const MAX_PIPELINE_PATH_LENGTH = 20;
 export const isOrdinaryName = (name: string): boolean => /^[^$.][^.]*$/.test(name);
 const isIndex = (name: string): boolean => /^(0|[1-9]\d{0,6})$/.test(name);
 
-/** Whether `$set` and `$unset` can say it. They would read `$[]` or a dot in a name as syntax. */
+/** Whether `$set` and `$unset` can express the edit. They would read `$[]` or a dot in a name as syntax. */
 export const fitsOperators = (edit: Edit): boolean =>
 	(edit.kind === 'set' || edit.kind === 'remove') && edit.path.every(isOrdinaryName);
 
@@ -52,7 +53,7 @@ function toTree(edits: readonly Edit[]): EditTree {
 			throw new StreamsError(
 				'INVALID_VALUE',
 				`"${edit.path.slice(0, 3).join('.')}…" is changed more than ${MAX_PIPELINE_PATH_LENGTH} levels deep`,
-				"Write the whole document: use 'Replace', or have the trigger look up the full document.",
+				inHostWords`Write the whole document: use 'Replace', or have the trigger look up the full document.`,
 			);
 		}
 		let node = root;
@@ -70,7 +71,7 @@ function toTree(edits: readonly Edit[]): EditTree {
 
 const isObject = (value: unknown): Document => ({ $eq: [{ $type: value }, 'object'] });
 
-/** Like every expression below, it reads the stored value from the variable `old`. */
+/** A stored field or element. Like every expression below, it reads its parent from `$$old`. */
 function storedChild(name: string): unknown {
 	const field = isOrdinaryName(name)
 		? `$$old.${name}`

@@ -1,3 +1,4 @@
+import { type Namespace, namespaceText } from '../../mongo/collectionFacts';
 import { explainError } from '../../mongo/explainError';
 import { checkCollectionName, checkDatabaseName } from '../../mongo/namespace';
 import { messageOf, StreamsError } from '../../support/errors';
@@ -5,15 +6,14 @@ import { inSlices, type Steps } from '../../support/steps';
 import { Encoder } from '../../values/bson/encode';
 import { renderedNumberTest } from '../../values/ejson/renderedNumbers';
 import { createDocumentConverter, type DocumentConverter } from '../../values/toBson';
-import { type ChangeEvent, changesDocument, eventStatement, readChangeEvent } from './changeEvent';
-import { type Namespace, namespaceText } from '../../mongo/collectionFacts';
 import { DocumentText } from '../model/documentParameter';
 import type { ItemOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
-import { generatedIdUpsert, insertStatement, itemStatement, type Statement } from './statement';
-import { inspectTarget, type Target } from './target';
-import { refuseOwnSource, skippedEventWarning } from './setupWarnings';
 import { checkRunWideSettings, type WriteSettings } from '../model/writeSettings';
+import { type ChangeEvent, changesDocument, eventStatement, readChangeEvent } from './changeEvent';
+import { skippedEventWarning } from './setupWarnings';
+import { generatedIdUpsert, insertStatement, itemStatement, type Statement } from './statement';
+import { inspectTarget, refuseOwnSource, type Target } from './target';
 
 export interface PreparedWrite extends Namespace {
 	index: number;
@@ -21,7 +21,6 @@ export interface PreparedWrite extends Namespace {
 	statement: Statement;
 	/** The statement's body as it is sent. */
 	bson: Uint8Array;
-	isTimeSeries: boolean;
 	/** Whether keys that differ here can be equal there, such as "a" and "A". */
 	hasCollation: boolean;
 }
@@ -34,16 +33,16 @@ export interface SettledItem {
 
 export type PreparedItem = PreparedWrite | SettledItem;
 
-/** A promise only for a large item, or to ask the server first: one for each item would be felt. */
+/** A promise only for a large item or a new target, since a promise for every item is slow. */
 export type PendingItem = PreparedItem | Promise<PreparedItem>;
 
 const MAX_STATEMENT_BYTES = 16 * 1024 * 1024;
 
-interface Plan {
+interface Conversion {
 	settings: WriteSettings;
 	convert: DocumentConverter;
 	targets: Map<string, Target>;
-	/** The last item's, which is nearly always the next one's too. */
+	/** The last item's target, which is nearly always the next one's too. */
 	latest?: Target;
 }
 
@@ -76,7 +75,7 @@ function* encode({ body }: Statement, encoder: Encoder): Steps<Uint8Array> {
  * failure to ask the server about a collection is thrown.
  */
 export class Preparer {
-	private readonly plans = new WeakMap<WriteSettings, Plan>();
+	private readonly conversions = new WeakMap<WriteSettings, Conversion>();
 	private readonly encoder = new Encoder();
 	private readonly isRenderedNumber: (text: string) => boolean;
 
@@ -87,11 +86,11 @@ export class Preparer {
 	/** `generatedId` is that of an attempt that may have arrived. */
 	prepare(index: number, generatedId?: unknown): PendingItem {
 		try {
-			const plan = this.planFor(this.context.settingsAt(index));
+			const conversion = this.conversionFor(this.context.settingsAt(index));
 			const item = this.context.itemAt(index);
-			if (!(item instanceof DocumentText)) return this.route(index, item, plan, generatedId);
+			if (!(item instanceof DocumentText)) return this.route(index, item, conversion, generatedId);
 			return Promise.resolve(inSlices(item.read())).then(
-				(json) => this.route(index, json, plan, generatedId),
+				(json) => this.route(index, json, conversion, generatedId),
 				(error: unknown) => this.failed(index, error),
 			);
 		} catch (error) {
@@ -99,36 +98,42 @@ export class Preparer {
 		}
 	}
 
-	private planFor(settings: WriteSettings): Plan {
-		let plan = this.plans.get(settings);
-		if (!plan) {
+	private conversionFor(settings: WriteSettings): Conversion {
+		let conversion = this.conversions.get(settings);
+		if (!conversion) {
 			checkRunWideSettings(settings, this.context.settings);
 			const convert = createDocumentConverter({
 				...settings,
 				isRenderedNumber: this.isRenderedNumber,
 			});
-			plan = { settings, convert, targets: new Map() };
-			this.plans.set(settings, plan);
+			conversion = { settings, convert, targets: new Map() };
+			this.conversions.set(settings, conversion);
 		}
-		return plan;
+		return conversion;
 	}
 
-	private route(index: number, json: unknown, plan: Plan, generatedId: unknown): PendingItem {
+	private route(
+		index: number,
+		json: unknown,
+		conversion: Conversion,
+		generatedId: unknown,
+	): PendingItem {
 		try {
-			const { settings } = plan;
+			const { settings } = conversion;
 			const event = settings.operation === 'applyChanges' ? readChangeEvent(json) : undefined;
 			if (event && !changesDocument(event)) {
 				this.context.warnings.add(skippedEventWarning(event));
 				return { index, outcome: { status: 'skipped' } };
 			}
 			const { database, collection } = event ? eventNamespace(event, settings) : settings;
-			if (plan.latest?.collection !== collection || plan.latest.database !== database) {
-				plan.latest = plan.targets.get(namespaceText({ database, collection }));
+			if (conversion.latest?.collection !== collection || conversion.latest.database !== database) {
+				conversion.latest = conversion.targets.get(namespaceText({ database, collection }));
 			}
-			if (plan.latest) return inSlices(this.writeFor(index, json, plan, plan.latest, generatedId));
+			if (conversion.latest)
+				return inSlices(this.writeFor(index, json, conversion, conversion.latest, generatedId));
 			return inspectTarget(this.context, settings, { database, collection }).then((target) => {
-				plan.targets.set(namespaceText(target), target);
-				return inSlices(this.writeFor(index, json, plan, target, generatedId));
+				conversion.targets.set(namespaceText(target), target);
+				return inSlices(this.writeFor(index, json, conversion, target, generatedId));
 			});
 		} catch (error) {
 			return this.failed(index, error);
@@ -138,21 +143,20 @@ export class Preparer {
 	private *writeFor(
 		index: number,
 		json: unknown,
-		plan: Plan,
+		conversion: Conversion,
 		target: Target,
 		generatedId: unknown,
 	): Steps<PreparedItem> {
 		try {
-			const statement = yield* this.statementFor(json, plan, target, generatedId);
+			const statement = yield* this.statementFor(json, conversion, target, generatedId);
 			if (!statement) return { index, outcome: { status: 'skipped' } };
 			return {
 				index,
 				database: target.database,
 				collection: target.collection,
-				settings: plan.settings,
+				settings: conversion.settings,
 				statement,
 				bson: yield* encode(statement, this.encoder),
-				isTimeSeries: target.facts.type === 'timeseries',
 				hasCollation: target.facts.options.collation !== undefined,
 			};
 		} catch (error) {
@@ -162,7 +166,7 @@ export class Preparer {
 
 	private *statementFor(
 		json: unknown,
-		{ settings, convert }: Plan,
+		{ settings, convert }: Conversion,
 		target: Target,
 		generatedId: unknown,
 	): Steps<Statement | undefined> {

@@ -1,14 +1,13 @@
+import { type Namespace, namespaceText } from '../../mongo/collectionFacts';
 import { compareDeployments, type DeploymentMatch } from '../../mongo/deployment';
-import { StreamsError } from '../../support/errors';
+import { inHostWords } from '../../support/hostWords';
 import { inSlices, type Steps } from '../../support/steps';
 import { isPlainObject } from '../../values/bson/documents';
 import { FieldTypeTree } from '../../values/cells/fieldTypeTree';
-import type { ChangeEvent } from './changeEvent';
-import { type Namespace, namespaceText } from '../../mongo/collectionFacts';
 import { readItem } from '../model/documentParameter';
 import type { WriteContext } from '../model/request';
-import type { Target } from './target';
 import { OPERATIONS_OF } from '../model/writeOptions';
+import type { ChangeEvent } from './changeEvent';
 
 function untypedKeyWarning({ origin, settings }: WriteContext): string | undefined {
 	const { operation, idPaths, fieldTypes } = settings;
@@ -16,10 +15,10 @@ function untypedKeyWarning({ origin, settings }: WriteContext): string | undefin
 		return undefined;
 	const declared = FieldTypeTree.of(fieldTypes);
 	if (idPaths.every((path) => declared?.field(path)?.type)) return undefined;
-	return "The trigger does not output Extended JSON, so an ObjectId or a date in an ID field arrives as text. Text matches no stored ObjectId, and an upsert then adds a twin. Switch on the trigger's option 'Keep Exact Types', or declare the field under 'Field Types'.";
+	return inHostWords`The trigger does not output Extended JSON, so an ObjectId or a date in an ID field arrives as text. Text matches no stored ObjectId, and an upsert then adds a twin. Switch on the trigger's option 'Keep Exact Types', or declare the field under 'Field Types'.`;
 }
 
-/** What a new trigger and a new writer do when they are simply connected. */
+/** With their defaults, the trigger gives change events and the writer takes them for documents. */
 function* eventsAsDocumentsWarning({
 	origin,
 	settings,
@@ -36,7 +35,7 @@ function* eventsAsDocumentsWarning({
 		// The write reports that item's fault.
 		return undefined;
 	}
-	return "The items are change events, whose _id is not that of the changed document. To write the documents, use the operation 'Apply Changes', or switch on the trigger's 'Output Document Only'.";
+	return inHostWords`The items are change events, whose _id is not that of the changed document. To write the documents, use the operation 'Apply Changes', or switch on the trigger's 'Output Document Only'.`;
 }
 
 /** Set-ups that run without complaint and do something else than their author expects. */
@@ -46,10 +45,10 @@ export async function setupWarnings(context: WriteContext): Promise<string[]> {
 		(await inSlices(eventsAsDocumentsWarning(context))) ?? untypedKeyWarning(context),
 		origin &&
 			continuesOnFailure &&
-			"This node continues after failed items, so the trigger takes their events as handled and will not deliver them again. Set 'On Error' to stop the workflow, or store the failed items yourself.",
+			inHostWords`This node continues after failed items, so the trigger takes their events as handled and will not deliver them again. Set 'On Error' to stop the workflow, or store the failed items yourself.`,
 		origin &&
 			settings.outputMode === 'complete' &&
-			"The output mode 'Complete' replaces the whole collection with each execution's items, but the trigger delivers only the latest changes. Use 'Append' or 'Update', unless the nodes in between produce the whole result.",
+			inHostWords`The output mode 'Complete' replaces the whole collection with each execution's items, but the trigger delivers only the latest changes. Use 'Append' or 'Update', unless the nodes in between produce the whole result.`,
 	].filter((warning) => typeof warning === 'string');
 }
 
@@ -65,37 +64,9 @@ export function feedbackWarning(context: WriteContext, target: Namespace): strin
 		origin?.database === target.database &&
 		(origin.collections === 'all' || origin.collections.includes(target.collection));
 	if (!isWatched || matchWithSource(context) === 'different') return undefined;
-	return `This workflow's trigger watches ${namespaceText(target)}, so each write there can start the workflow again, without end. Write to another collection or database, or filter these changes out in the trigger.`;
+	return inHostWords`This workflow's trigger watches ${namespaceText(target)}, so each write there can start the workflow again, without end. Write to another collection or database, or filter these changes out in the trigger.`;
 }
 
 export function skippedEventWarning({ operationType }: ChangeEvent): string {
 	return `Events of type "${operationType.slice(0, 40)}" were skipped: only changes to documents are applied. Make that change to the target yourself if it should follow.`;
-}
-
-/** For an event that bears the target's name. Undefined where nothing tells. */
-function comesFrom({ _id }: ChangeEvent, { sourceMatch, facts }: Target): boolean | undefined {
-	if (sourceMatch === 'same' || sourceMatch === 'different') return sourceMatch === 'same';
-	// The resume token holds the source collection's UUID.
-	if (typeof _id?._data === 'string' && facts.uuid) {
-		return _id._data.toLowerCase().includes(facts.uuid);
-	}
-	if (sourceMatch === 'sameNames') return true;
-	return facts.uuid ? undefined : false;
-}
-
-export function refuseOwnSource(context: WriteContext, event: ChangeEvent, target: Target): void {
-	if (event.ns?.db !== target.database || event.ns.coll !== target.collection) return;
-	const isSource = comesFrom(event, target);
-	if (isSource === false) return;
-	const name = namespaceText(target);
-	if (isSource) {
-		throw new StreamsError(
-			'INVALID_OPTION',
-			`These change events come from ${name} itself, and applying them there would undo newer changes`,
-			"Choose another 'Database' or 'Collection', or a credential for another server.",
-		);
-	}
-	context.warnings.add(
-		`The events name ${name} as their source and are applied to a collection of that name. Make sure that it is on another server.`,
-	);
 }

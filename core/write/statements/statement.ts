@@ -1,9 +1,9 @@
 import { type Document, ObjectId } from 'mongodb';
 
 import { fieldOf, fieldsOf, isDocument } from '../../values/bson/documents';
+import type { WriteSettings } from '../model/writeSettings';
 import { type DocumentKey, filterFor, idKey, readKey } from './documentKey';
 import { type Edit, fitsOperators, isOrdinaryName, toOperators, toPipeline } from './patch';
-import type { WriteSettings } from '../model/writeSettings';
 
 /** What one item asks of the server. */
 export interface Statement {
@@ -24,7 +24,7 @@ export interface Statement {
 const namesOf = (document: Document): string[] =>
 	document instanceof Map ? [...document.keys()] : Object.keys(document);
 
-/** The converter's result is ours to change. The server moves `_id` to the front. */
+/** Changes the document in place, since it is the converter's copy. The server moves `_id` to the front. */
 function withId(document: Document, id: unknown): Document {
 	if (document instanceof Map) return document.set('_id', id);
 	document._id = id;

@@ -1,5 +1,3 @@
-import type { DeploymentMatch } from '../../mongo/deployment';
-import { StreamsError } from '../../support/errors';
 import {
 	collectionFacts,
 	type CollectionFacts,
@@ -8,14 +6,17 @@ import {
 	shardKeyOf,
 	unindexedSize,
 } from '../../mongo/collectionFacts';
+import type { DeploymentMatch } from '../../mongo/deployment';
+import { StreamsError } from '../../support/errors';
 import type { WriteContext } from '../model/request';
-import { feedbackWarning, matchWithSource } from './setupWarnings';
 import type { WriteSettings } from '../model/writeSettings';
+import type { ChangeEvent } from './changeEvent';
+import { feedbackWarning, matchWithSource } from './setupWarnings';
 
 export interface Target extends Namespace {
 	facts: CollectionFacts;
 	sourceMatch?: DeploymentMatch;
-	/** Only for change events through a mongos. Empty if there is none, or the user may not read it. */
+	/** The target's shard key, for change events through a mongos. Empty if absent or unreadable. */
 	shardKey?: readonly string[];
 	/** Why no item with these settings can be written there. */
 	refusal?: StreamsError;
@@ -61,4 +62,32 @@ export async function inspectTarget(
 	const isSharded = context.server.topology === 'sharded';
 	const shardKey = isSharded ? await shardKeyOf(client, namespace) : undefined;
 	return { ...namespace, facts, shardKey, sourceMatch: matchWithSource(context) };
+}
+
+/** Whether an event that names the target comes from it. Undefined where nothing tells. */
+function comesFrom({ _id }: ChangeEvent, { sourceMatch, facts }: Target): boolean | undefined {
+	if (sourceMatch === 'same' || sourceMatch === 'different') return sourceMatch === 'same';
+	// The resume token holds the source collection's UUID.
+	if (typeof _id?._data === 'string' && facts.uuid) {
+		return _id._data.toLowerCase().includes(facts.uuid);
+	}
+	if (sourceMatch === 'sameNames') return true;
+	return facts.uuid ? undefined : false;
+}
+
+export function refuseOwnSource(context: WriteContext, event: ChangeEvent, target: Target): void {
+	if (event.ns?.db !== target.database || event.ns.coll !== target.collection) return;
+	const isSource = comesFrom(event, target);
+	if (isSource === false) return;
+	const name = namespaceText(target);
+	if (isSource) {
+		throw new StreamsError(
+			'INVALID_OPTION',
+			`These change events come from ${name} itself, and applying them there would undo newer changes`,
+			"Choose another 'Database' or 'Collection', or a credential for another server.",
+		);
+	}
+	context.warnings.add(
+		`The events name ${name} as their source and are applied to a collection of that name. Make sure that it is on another server.`,
+	);
 }

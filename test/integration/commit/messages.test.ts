@@ -1,8 +1,8 @@
-import { COMMITS_COLLECTION } from '../../../core/write/commit/collectionCommitLog';
 import { resolveConnection } from '../../../core/mongo/connectionTarget';
+import { COMMITS_COLLECTION } from '../../../core/write/commit/collectionCommitLog';
+import { createSettingsResolver } from '../../../core/write/model/writeSettings';
 import type { MessageResult } from '../../../node-red/runtime/messageResult';
 import { MessageWriter } from '../../../node-red/runtime/messageWriter';
-import { createSettingsResolver } from '../../../core/write/model/writeSettings';
 import { useWriter } from '../write/writer';
 import { hostFor } from './deliveries';
 
@@ -28,7 +28,7 @@ async function send(payload: unknown, given: object, memory = new Map<string, st
 }
 
 test.each([
-	{ operation: 'rollup', dimensions: 'k', metrics: { metric: [{ operator: 'count' }] } },
+	{ operation: 'rollup', dimensions: 'k', metrics: [{ operator: 'count' }] },
 	{ operation: 'insert', checkpointStore: 'collection' },
 	{ operation: 'insert', checkpointStore: 'staticData' },
 ])('a plain message leaves no commit record, unless it has a batch ID: %j', async (given) => {

@@ -95,8 +95,8 @@ test('ranges may commit in any order, each beside its own replay', async () => {
 });
 
 test('transactions of two processes for overlapping ranges conflict on the server', async () => {
-	const ledger = new CollectionCommitLog(mongo.db, 'writer');
-	await ledger.open(false);
+	const log = new CollectionCommitLog(mongo.db, 'writer');
+	await log.open(false);
 	const [whole, part] = [originOf(0, 8), originOf(0, 4)].map(({ batch }) => ({
 		kind: 'trigger' as const,
 		batch: batch!,
@@ -105,8 +105,8 @@ test('transactions of two processes for overlapping ranges conflict on the serve
 	const sessions = [mongo.client.startSession(), mongo.client.startSession()];
 	try {
 		for (const session of sessions) session.startTransaction();
-		await ledger.read(whole, sessions[0]);
-		await expect(ledger.read(part, sessions[1])).rejects.toMatchObject({
+		await log.read(whole, sessions[0]);
+		await expect(log.read(part, sessions[1])).rejects.toMatchObject({
 			codeName: 'WriteConflict',
 		});
 	} finally {

@@ -3,12 +3,11 @@ import { hostFor } from '../commit/deliveries';
 import { useWriter } from '../write/writer';
 
 /** Each of `metrics` is "operator" or "operator field". */
-export const metricRows = (...metrics: string[]) => ({
-	metric: metrics.map((metric) => {
+export const metricRows = (...metrics: string[]) =>
+	metrics.map((metric) => {
 		const [operator, ...field] = metric.split(' ');
 		return { operator, field: field.join(' ') };
-	}),
-});
+	});
 
 /** Unless told otherwise: count and sum of `v`, by `k`. */
 export function useRoller() {

@@ -1,4 +1,5 @@
 import { Long, ObjectId } from 'mongodb';
+
 import { useWriter } from './writer';
 
 const { mongo, target, write, stored, storedTypes } = useWriter();
@@ -206,7 +207,7 @@ describe('types', () => {
 				},
 				{ _id: 3, a: { to: 'soon' } },
 			],
-			{ fieldTypes: { field }, ordered: false },
+			{ fieldTypes: field, ordered: false },
 		);
 		expect(statuses).toEqual(['failed', 'inserted', 'failed']);
 		expect(fault(0).error.message).toContain('ownerId');

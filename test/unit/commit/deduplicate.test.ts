@@ -1,9 +1,9 @@
+import type { TriggerBatch } from '../../../core/origin';
 import type { CommitRecord } from '../../../core/write/commit/commitRecord';
 import { deduplicate } from '../../../core/write/commit/deduplicate';
 import { EXECUTION_RECORD_MS } from '../../../core/write/commit/inputIdentity';
 import type { WriteInput } from '../../../core/write/commit/itemMarks';
 import { TEXT_RECORDS_KEPT, TextCommitLog } from '../../../core/write/commit/textCommitLog';
-import type { TriggerBatch } from '../../../core/origin';
 import {
 	hostFor,
 	originOf,
@@ -19,14 +19,14 @@ interface Extras extends Partial<TriggerBatch> {
 	upTo?: number;
 }
 
-function deliveryOf(
+function inputOf(
 	start: number,
 	end: number,
 	items: number[],
 	{ run = 0, loops = false, ...batch }: Extras = {},
 ): WriteInput {
 	return {
-		input: { kind: 'trigger', batch: originOf(start, end, batch).batch!, run },
+		identity: { kind: 'trigger', batch: originOf(start, end, batch).batch!, run },
 		fingerprints: Float64Array.from(items),
 		mayRunAgain: loops,
 		isLastRun: !loops,
@@ -39,12 +39,12 @@ beforeEach(() => (records = []));
 
 /** Returns the items that get written. */
 function deliver(start: number, end: number, items: number[], extras: Extras = {}) {
-	const progress = deduplicate(deliveryOf(start, end, items, extras), { records });
+	const itemMarks = deduplicate(inputOf(start, end, items, extras), { records });
 	const pending = [...items.keys()]
-		.filter((index) => !progress.earlierOutcome(index))
+		.filter((index) => !itemMarks.earlierOutcome(index))
 		.slice(0, extras.upTo);
-	progress.note(new Map(pending.map((index) => [index, { status: 'inserted' }])));
-	const record = progress.unsavedRecord();
+	itemMarks.note(new Map(pending.map((index) => [index, { status: 'inserted' }])));
+	const record = itemMarks.unsavedRecord();
 	if (record) records = [...records.filter(({ key }) => key !== record.key), record];
 	return pending.map((index) => items[index]);
 }
@@ -94,12 +94,12 @@ test('a lost execution that turns up after its batch was split writes nothing', 
 });
 
 test('an execution that is older than its record cannot be told', () => {
-	const delivery: WriteInput = {
-		...deliveryOf(0, 1, [1]),
-		input: { kind: 'execution', id: 'a', run: 0, startedAt: 0 },
+	const input: WriteInput = {
+		...inputOf(0, 1, [1]),
+		identity: { kind: 'execution', id: 'a', run: 0, startedAt: 0 },
 	};
-	expect(deduplicate(delivery, { records }, EXECUTION_RECORD_MS).earlierOutcome(0)).toBeUndefined();
-	expect(() => deduplicate(delivery, { records }, EXECUTION_RECORD_MS + 1)).toThrow('Cannot tell');
+	expect(deduplicate(input, { records }, EXECUTION_RECORD_MS).earlierOutcome(0)).toBeUndefined();
+	expect(() => deduplicate(input, { records }, EXECUTION_RECORD_MS + 1)).toThrow('Cannot tell');
 });
 
 test('random loops, partial commits and dead-letter searches write each good event once', async () => {
@@ -118,7 +118,7 @@ test('random loops, partial commits and dead-letter searches write each good eve
 				const bad = items.indexOf(-1);
 				// Either the writer meets the bad item, or a node before it does.
 				if (bad >= 0 && seed % 2 === 0) return false;
-				const done = deduplicate(deliveryOf(start, end, items, { run, loops: true }), { records });
+				const done = deduplicate(inputOf(start, end, items, { run, loops: true }), { records });
 				const upTo =
 					bad < 0
 						? undefined
@@ -133,18 +133,18 @@ test('random loops, partial commits and dead-letter searches write each good eve
 	}
 });
 
-test('a text ledger stays short, keeps what is in flight, and marks what it dropped', async () => {
-	const ledger = new TextCommitLog(hostFor().staticStore('key'), 'writer', 'memory');
+test('a text commit log stays short, keeps what is in flight, and marks what it dropped', async () => {
+	const log = new TextCommitLog(hostFor().staticStore('key'), 'writer', 'memory');
 	const at = (start: number, acknowledged: number) =>
-		deliveryOf(start, start + 1, [start], { acknowledgedThrough: position(acknowledged) });
-	const commit = async (delivery: WriteInput) => {
-		const progress = deduplicate(delivery, await ledger.read(delivery.input));
-		progress.note(new Map([[0, { status: 'inserted' }]]));
-		await ledger.save(delivery.input, progress.unsavedRecord()!);
+		inputOf(start, start + 1, [start], { acknowledgedThrough: position(acknowledged) });
+	const commit = async (input: WriteInput) => {
+		const itemMarks = deduplicate(input, await log.read(input.identity));
+		itemMarks.note(new Map([[0, { status: 'inserted' }]]));
+		await log.save(input.identity, itemMarks.unsavedRecord()!);
 	};
 	await commit(at(1000, 0));
 	for (let start = 0; start < TEXT_RECORDS_KEPT + 10; start++) await commit(at(start, start));
-	const view = await ledger.read(at(0, 0).input);
+	const view = await log.read(at(0, 0).identity);
 	expect(view.records).toHaveLength(TEXT_RECORDS_KEPT);
 	expect(() => deduplicate(at(10, 0), view)).toThrow('older than the records');
 	for (const start of [11, 1000])

@@ -1,7 +1,7 @@
 import { streamOptions } from '../../../core/stream/settings/streamOptions';
 import { commitOptions } from '../../../core/write/model/commitOptions';
+import { rollupOptions } from '../../../core/write/model/rollupOptions';
 import { writeOptions } from '../../../core/write/model/writeOptions';
-import { rollupOptions } from '../../../core/write/rollup/rollupOptions';
 import { readConnection, setUpConnection } from '../../../node-red/connectionNode';
 import { optionHelp } from '../../../node-red/editor/optionHelp';
 import { editTemplate } from '../../../node-red/editor/template';

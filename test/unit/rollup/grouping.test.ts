@@ -1,10 +1,11 @@
 import fc from 'fast-check';
 import { ObjectId } from 'mongodb';
+
 import { resolveOptions } from '../../../core/options/resolveOptions';
+import { rollupOptions } from '../../../core/write/model/rollupOptions';
 import { splitFieldList, valueAtPath } from '../../../core/write/rollup/fieldPath';
 import { idPart } from '../../../core/write/rollup/groupId';
 import { derivedCollectionName, planRollup } from '../../../core/write/rollup/plan';
-import { rollupOptions } from '../../../core/write/rollup/rollupOptions';
 import { createBucketer, type TimeUnit } from '../../../core/write/rollup/timeBucket';
 
 const idOf = (values: unknown[]) =>
@@ -71,7 +72,7 @@ test.each<[TimeUnit, string, string, string]>([
 describe('a plan', () => {
 	const count = { operator: 'count' };
 	const plan = (given: object) =>
-		planRollup(resolveOptions(rollupOptions, { metrics: { metric: [count] }, ...given }), 'UTC');
+		planRollup(resolveOptions(rollupOptions, { metrics: [count], ...given }), 'UTC');
 
 	test('names its collection by the sorted dimensions and the time dimension', () => {
 		expect(derivedCollectionName(plan({ dimensions: 'z, a.b', timeDimension: 'day' }))).toBe(
@@ -90,7 +91,7 @@ describe('a plan', () => {
 		[{ metrics: [{ ...count, as: 'a.b' }] }, 'cannot be stored as'],
 		[{ metrics: [{ operator: 'sum' }] }, 'has no field'],
 		[{ metrics: [{ operator: 'total' }] }, 'cannot be "total"'],
-		[{ metrics: {} }, 'no metric'],
+		[{ metrics: [] }, 'no metric'],
 		[{ metrics: 'count' }, 'not a list'],
 		[{ textIndexFields: 'note' }, 'does not store'],
 		[{ metrics: [...'abcdefghijklmn'].map((field) => ({ operator: 'mode', field })) }, '16 MB'],

@@ -3,10 +3,8 @@ import { valueOptions } from '../../../core/values/valueOptions';
 import { converterOf, date, decimal, double, errorOf, HEX, int, long, stored } from './stored';
 
 function converted(item, types, options = {}) {
-	const field = Object.entries(types).map(([path, type]) => ({ path, type }));
-	return stored(
-		converterOf(resolveOptions(valueOptions, { fieldTypes: { field }, ...options }))(item),
-	);
+	const fieldTypes = Object.entries(types).map(([path, type]) => ({ path, type }));
+	return stored(converterOf(resolveOptions(valueOptions, { fieldTypes, ...options }))(item));
 }
 
 const UUID = { $binary: { base64: 'OyQRAeK7QlWMr0E2xWapYg==', subType: '04' } };

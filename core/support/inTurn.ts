@@ -1,4 +1,4 @@
-import { untilAborted } from '../../support/waiting';
+import { untilAborted } from './waiting';
 
 const lastInLine = new Map<string, Promise<unknown>>();
 

@@ -1,9 +1,8 @@
-import { StreamsError } from '../../support/errors';
 import { booleanOption, choiceOption, type OptionSpec, textOption } from '../../options/optionSpec';
 import { type OptionValues, resolveOptions } from '../../options/resolveOptions';
+import { StreamsError } from '../../support/errors';
 import { isPlainObject } from '../../values/bson/documents';
 import { fieldNameOption } from '../../values/fieldNameOption';
-import { type OperatorName, OPERATORS } from './operators';
 
 const LANGUAGES = [
 	...['none', 'danish', 'dutch', 'english', 'finnish', 'french', 'german', 'hungarian'],
@@ -17,15 +16,67 @@ const titled = <Value extends string>(value: Value): { value: Value; label: stri
 
 /** The three inputs of one row of 'Metrics'. */
 export const metricRow = {
-	operator: choiceOption<OperatorName>({
+	operator: choiceOption({
 		label: 'Operator',
 		description: 'What to work out for each group',
 		default: 'count',
-		choices: Object.entries(OPERATORS).map(([value, { label, description }]) => ({
-			value: value as OperatorName,
-			label,
-			description,
-		})),
+		choices: [
+			{
+				value: 'accumulator',
+				label: 'Accumulator',
+				description: 'A list of the first 1,000 values',
+			},
+			{ value: 'avg', label: 'Average', description: 'The mean of the values' },
+			{
+				value: 'count',
+				label: 'Count',
+				description: 'The number of items, or of those that have a value in the field',
+			},
+			{
+				value: 'countDistinct',
+				label: 'Count Distinct',
+				description: 'The number of different values: exact up to 1,024, then within 2%',
+			},
+			{
+				value: 'first',
+				label: 'First',
+				description: 'The earliest value by the time field, or else by arrival',
+			},
+			{
+				value: 'fullText',
+				label: 'Full Text',
+				description: 'The values joined by spaces, up to 128 KB, for a text index',
+			},
+			{
+				value: 'last',
+				label: 'Last',
+				description: 'The latest value by the time field, or else by arrival',
+			},
+			{ value: 'max', label: 'Maximum', description: 'The largest number' },
+			{
+				value: 'median',
+				label: 'Median',
+				description: 'The middle number: exact up to 1,024 different values, then within 2%',
+			},
+			{ value: 'min', label: 'Minimum', description: 'The smallest number' },
+			{
+				value: 'mode',
+				label: 'Mode',
+				description: 'A list of the most frequent values: exact up to 1,024 different ones',
+			},
+			{ value: 'range', label: 'Range', description: 'The largest number minus the smallest' },
+			{
+				value: 'stddev',
+				label: 'Standard Deviation',
+				description: 'The sample form, which needs two values',
+			},
+			{ value: 'sum', label: 'Sum', description: 'The exact total' },
+			{
+				value: 'variance',
+				label: 'Variance',
+				description: 'The sample form, which needs two values',
+			},
+		],
 	}),
 	field: fieldNameOption({
 		label: 'Field',
@@ -40,10 +91,9 @@ export const metricRow = {
 };
 
 export type MetricRow = OptionValues<typeof metricRow>;
+export type OperatorName = MetricRow['operator'];
 
-/** Takes the rows, or n8n's `{metric: rows}`. */
-function parseMetrics(value: unknown): MetricRow[] {
-	const rows = isPlainObject(value) ? (value.metric ?? []) : value;
+function parseMetrics(rows: unknown): MetricRow[] {
 	if (Array.isArray(rows) && rows.every(isPlainObject)) {
 		return rows.map((row) => resolveOptions(metricRow, row));
 	}

@@ -1,3 +1,0 @@
-import type { OperationForm } from './operation';
-
-export const deleteOperation: OperationForm = { operation: 'delete', action: 'Delete documents' };
