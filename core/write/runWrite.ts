@@ -13,6 +13,7 @@ import { outcomeWarnings } from './model/report';
 import type { WriteContext, WriteRequest } from './model/request';
 import type { WriteSettings } from './model/writeSettings';
 import { writeRollup } from './rollup/writeRollup';
+import { applyingEvents } from './statements/eventItems';
 import { setupWarnings } from './statements/setupWarnings';
 
 async function write(context: WriteContext): Promise<ItemOutcome[]> {
@@ -63,7 +64,8 @@ export async function runWrite(request: WriteRequest): Promise<WriteReport> {
 	try {
 		settings = await firstSettings(request);
 		lease = await acquireClient(connection, settings.mongoClientFactory, signal);
-		const context = { ...request, client: lease.client, server: lease.facts, settings, warnings };
+		const connected = { ...request, client: lease.client, server: lease.facts, settings, warnings };
+		const context = await applyingEvents(connected);
 		for (const warning of [...settings.uriWarnings(), ...(await setupWarnings(context))])
 			warnings.add(warning);
 		outcomes = await write(context);

@@ -25,6 +25,8 @@ const ALWAYS_GIVEN = { operation: writeOptions.operation, idFieldList: writeOpti
 
 export interface WriteSettings extends WriteOptionValues {
 	version: NodeVersion;
+	/** The same settings under the operation Apply Changes. */
+	asApplyChanges(): WriteSettings;
 	/** Empty only where the operation can find a name by itself. */
 	database: string;
 	collection: string;
@@ -138,6 +140,7 @@ export function resolveWriteSettings(given: Given, connection: ConnectionTarget)
 			'Ask for at least 1 member, or turn the journal option off.',
 		);
 	}
+	let applying: WriteSettings | undefined;
 	return {
 		...options,
 		version: versionOf(given),
@@ -149,6 +152,8 @@ export function resolveWriteSettings(given: Given, connection: ConnectionTarget)
 		comparisonKeys: Object.fromEntries(
 			COMPARED_OPTIONS.map((name) => [name, JSON.stringify(given[name])]),
 		),
+		asApplyChanges: () =>
+			(applying ??= resolveWriteSettings({ ...given, operation: 'applyChanges' }, connection)),
 		commit: () => resolveCommitSettings(given, uri, operation === 'rollup'),
 		rollup: () => resolveOptions(rollupOptions, given, uri),
 		uriWarnings: () => overriddenUriWarnings(ALWAYS_GIVEN, given, uri),

@@ -11,6 +11,7 @@ import type { ItemOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
 import { checkRunWideSettings, type WriteSettings } from '../model/writeSettings';
 import { type ChangeEvent, changesDocument, eventStatement, readChangeEvent } from './changeEvent';
+import { eventAsDocument, isChangeEvent, loggedEvent, matchesOnId } from './eventItems';
 import { skippedEventWarning } from './setupWarnings';
 import { generatedIdUpsert, insertStatement, itemStatement, type Statement } from './statement';
 import { inspectTarget, refuseOwnSource, type Target } from './target';
@@ -172,6 +173,15 @@ export class Preparer {
 	): Steps<Statement | undefined> {
 		if (target.refusal) throw target.refusal;
 		if (target.facts.type === 'timeseries') return insertStatement(yield* convert(json));
+		if (
+			settings.version > 1 &&
+			settings.operation !== 'applyChanges' &&
+			isChangeEvent(json, this.context)
+		) {
+			if (matchesOnId(settings)) throw eventAsDocument();
+			const logged = settings.operation === 'insert' && loggedEvent(yield* convert(json));
+			if (logged) return logged;
+		}
 		if (generatedId) return generatedIdUpsert(yield* convert(json), generatedId, settings);
 		if (settings.operation !== 'applyChanges') return itemStatement(yield* convert(json), settings);
 		const event = json as ChangeEvent;

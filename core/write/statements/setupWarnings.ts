@@ -1,13 +1,10 @@
 import { type Namespace, namespaceText } from '../../mongo/collectionFacts';
 import { compareDeployments, type DeploymentMatch } from '../../mongo/deployment';
 import { inHostWords } from '../../support/hostWords';
-import { inSlices, type Steps } from '../../support/steps';
-import { isPlainObject } from '../../values/bson/documents';
 import { FieldTypeTree } from '../../values/cells/fieldTypeTree';
-import { readItem } from '../model/documentParameter';
 import type { WriteContext } from '../model/request';
-import { OPERATIONS_OF } from '../model/writeOptions';
 import type { ChangeEvent } from './changeEvent';
+import { beginsWithEvent, matchesOnId } from './eventItems';
 
 function untypedKeyWarning({ origin, settings }: WriteContext): string | undefined {
 	const { operation, idPaths, fieldTypes } = settings;
@@ -18,23 +15,11 @@ function untypedKeyWarning({ origin, settings }: WriteContext): string | undefin
 	return inHostWords`The trigger does not output Extended JSON, so an ObjectId or a date in an ID field arrives as text. Text matches no stored ObjectId, and an upsert then adds a twin. Switch on the trigger's option 'Keep Exact Types', or declare the field under 'Field Types'.`;
 }
 
-/** With their defaults, the trigger gives change events and the writer takes them for documents. */
-function* eventsAsDocumentsWarning({
-	origin,
-	settings,
-	itemAt,
-}: WriteContext): Steps<string | undefined> {
-	const { operation, idFieldList } = settings;
-	const matchesOnId = OPERATIONS_OF.idFieldList?.includes(operation) && idFieldList === '_id';
-	if (!origin || origin.documentsOnly || !matchesOnId) return undefined;
-	try {
-		const item = yield* readItem(itemAt(0));
-		if (!isPlainObject(item) || !('operationType' in item && 'documentKey' in item))
-			return undefined;
-	} catch {
-		// The write reports that item's fault.
-		return undefined;
-	}
+/** With the defaults of version 1, the trigger gives events and the writer takes them for documents. */
+async function eventsAsDocumentsWarning(context: WriteContext): Promise<string | undefined> {
+	const { origin, settings } = context;
+	const mayMistake = origin && settings.version === 1 && matchesOnId(settings);
+	if (!mayMistake || !(await beginsWithEvent(context))) return undefined;
 	return inHostWords`The items are change events, whose _id is not that of the changed document. To write the documents, use the operation 'Apply Changes', or switch on the trigger's 'Output Document Only'.`;
 }
 
@@ -42,7 +27,7 @@ function* eventsAsDocumentsWarning({
 export async function setupWarnings(context: WriteContext): Promise<string[]> {
 	const { origin, settings, continuesOnFailure } = context;
 	return [
-		(await inSlices(eventsAsDocumentsWarning(context))) ?? untypedKeyWarning(context),
+		(await eventsAsDocumentsWarning(context)) ?? untypedKeyWarning(context),
 		origin &&
 			continuesOnFailure &&
 			inHostWords`This node continues after failed items, so the trigger takes their events as handled and will not deliver them again. Set 'On Error' to stop the workflow, or store the failed items yourself.`,
@@ -58,12 +43,36 @@ export function matchWithSource({ origin, server }: WriteContext): DeploymentMat
 	return origin && compareDeployments(origin, { deploymentId, processes: server.processes() });
 }
 
+function lacksId(itemAt: WriteContext['itemAt']): boolean {
+	try {
+		return !(itemAt(0) as { _id?: unknown })._id;
+	} catch {
+		return true;
+	}
+}
+
+/** Whether the trigger passes none of the events that this write makes of the items' own documents. */
+function passesNoEcho({ origin, settings, itemAt }: WriteContext): boolean {
+	const echoes = {
+		update: ['update', 'replace'],
+		replace: ['update', 'replace'],
+		delete: ['delete'],
+		insert: ['insert'],
+	};
+	const types = echoes[settings.operation as keyof typeof echoes];
+	if (!types || types.some((type) => origin?.operationTypes.includes(type))) return false;
+	// An item without its _id is inserted anew each time.
+	const isInserted = matchesOnId(settings) && settings.operation !== 'delete' && lacksId(itemAt);
+	return !isInserted || !origin?.operationTypes.includes('insert');
+}
+
 export function feedbackWarning(context: WriteContext, target: Namespace): string | undefined {
 	const { origin } = context;
 	const isWatched =
 		origin?.database === target.database &&
 		(origin.collections === 'all' || origin.collections.includes(target.collection));
-	if (!isWatched || matchWithSource(context) === 'different') return undefined;
+	if (!isWatched || matchWithSource(context) === 'different' || passesNoEcho(context))
+		return undefined;
 	return inHostWords`This workflow's trigger watches ${namespaceText(target)}, so each write there can start the workflow again, without end. Write to another collection or database, or filter these changes out in the trigger.`;
 }
 
