@@ -1,5 +1,7 @@
 /** The part of Node-RED's runtime API that these nodes use. Node-RED ships no types. */
 
+import type { FlowEntry } from './runtime/wiring';
+
 export type Message = Record<string, unknown>;
 
 /** A node's properties as the flow file holds them. */
@@ -41,6 +43,7 @@ export interface Red {
 	nodes: {
 		createNode(node: Node, config: Config): void;
 		getNode(id: string): Node | null | undefined;
+		eachNode(visit: (entry: FlowEntry) => void): void;
 		registerType(
 			type: string,
 			constructor: (this: Node, config: Config) => void,

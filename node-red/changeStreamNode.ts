@@ -4,6 +4,7 @@ import type { StreamHost } from '../core/stream/model/host';
 import { resolveStreamSettings } from '../core/stream/settings/streamSettings';
 import { startStream } from '../core/stream/startStream';
 import { withTimeout } from '../core/support/waiting';
+import { reachesAcknowledger } from './acknowledgers';
 import type { Config, Node, Red } from './api';
 import { readConnection } from './connectionNode';
 import { changeStreamForm } from './forms/changeStreamForm';
@@ -16,13 +17,18 @@ import { allowedDirectory, contextStore, userDirectoryStore } from './stores';
 
 const FLOWS_START_MS = 10_000;
 
+/** Calls the listener after each deploy, until the returned function is called. */
+function onFlowsStarted({ events }: Red, listener: () => void): () => void {
+	events.setMaxListeners(events.getMaxListeners() + 1).on('flows:started', listener);
+	return () => events.off('flows:started', listener).setMaxListeners(events.getMaxListeners() - 1);
+}
+
 /** Node-RED drops a message to a node that it has not started yet. */
 async function flowsStarted(red: Red): Promise<void> {
-	let listener!: () => void;
-	const started = new Promise<void>((resolve) => (listener = resolve));
-	red.events.setMaxListeners(red.events.getMaxListeners() + 1).on('flows:started', listener);
+	let stopListening!: () => void;
+	const started = new Promise<void>((resolve) => (stopListening = onFlowsStarted(red, resolve)));
 	await withTimeout(FLOWS_START_MS, started, { keepsProcessAlive: false });
-	red.events.off('flows:started', listener).setMaxListeners(red.events.getMaxListeners() - 1);
+	stopListening();
 }
 
 /** Throws what is wrong with the settings. Otherwise returns the function that stops the stream. */
@@ -41,6 +47,13 @@ function start(node: Node, config: Config, red: Red, line: StatusLine): () => Pr
 		Intl.DateTimeFormat().resolvedOptions().timeZone,
 	);
 	const acknowledgeBy = settings.acknowledge === 'immediately' ? undefined : options.acknowledgeBy;
+	const status = new StreamStatusLine(line);
+	const followsWiring = settings.version === 2 && acknowledgeBy === 'writeNode';
+	let isUnanswered = false;
+	const readWiring = (): void => {
+		isUnanswered = followsWiring && !reachesAcknowledger(red, node, config);
+		status.showAcknowledging(isUnanswered);
+	};
 	const sender = new MessageSender(
 		{
 			send: (payload, changeStream) => node.send({ payload, changeStream }),
@@ -49,12 +62,16 @@ function start(node: Node, config: Config, red: Red, line: StatusLine): () => Pr
 					`${count} of a batch's messages did not get acknowledged. Each must reach ${acknowledgeBy === 'ackNode' ? 'an' : 'a write or'} ack node with its msg.changeStream, also those that the flow filters out.`,
 				),
 		},
-		{ messageMode: options.messageMode, ...(acknowledgeBy && { acknowledgeBy }) },
+		() => ({
+			messageMode: options.messageMode,
+			...(acknowledgeBy && !isUnanswered && { acknowledgeBy }),
+		}),
 	);
-	const status = new StreamStatusLine(line);
 	const ownStore = usesContext
 		? contextStore(red, node, options.contextStore)
 		: userDirectoryStore(red, node.id);
+	// A deploy of modified nodes can rewire what lies behind the stream, and leave the stream running.
+	const stopReadingWiring = onFlowsStarted(red, readWiring);
 	const wired = flowsStarted(red);
 	let isClosing = false;
 	const host: StreamHost = {
@@ -76,6 +93,7 @@ function start(node: Node, config: Config, red: Red, line: StatusLine): () => Pr
 	const starting = startStream(host, settings, { isUnattended: true });
 	return async () => {
 		isClosing = true;
+		stopReadingWiring();
 		// The stop waits a moment for answers, so what write nodes flush now does not come again.
 		await (await starting).stop();
 		sender.close();

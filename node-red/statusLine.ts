@@ -66,6 +66,7 @@ export class StreamStatusLine {
 	private beforeRetry?: StreamStatus;
 	private idleTimer?: NodeJS.Timeout;
 	private slowDeliveries = 0;
+	private acknowledgesOnSend = false;
 
 	constructor(private readonly line: StatusLine) {}
 
@@ -73,6 +74,12 @@ export class StreamStatusLine {
 		if (status.state !== 'retrying') this.beforeRetry = status;
 		this.current = status;
 		clearTimeout(this.idleTimer);
+		this.refresh();
+	}
+
+	/** The user has not chosen this: it follows from the wiring, so the status has to say it. */
+	showAcknowledging(isOnSend: boolean): void {
+		this.acknowledgesOnSend = isOnSend;
 		this.refresh();
 	}
 
@@ -104,6 +111,8 @@ export class StreamStatusLine {
 	private refresh(): void {
 		if (!this.current) return;
 		const isFlowing = this.current.state === 'watching' || this.current.state === 'copying';
-		this.line.show(isFlowing && this.slowDeliveries > 0 ? AWAITING : statusOf(this.current));
+		const status = isFlowing && this.slowDeliveries > 0 ? AWAITING : statusOf(this.current);
+		const note = isFlowing && this.acknowledgesOnSend ? ', acknowledges on send' : '';
+		this.line.show({ ...status, text: status.text + note });
 	}
 }

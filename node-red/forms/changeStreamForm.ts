@@ -91,6 +91,10 @@ export const changeStreamForm: Form = {
 					text: 'At least once. Every message must reach a mongodb write or mongodb ack node, or its batch is sent again.',
 				},
 				{
+					when: { show: { version: ['2'], acknowledgeBy: ['writeNode'] }, ...waiting },
+					text: 'While no write or ack node is wired behind it, the stream acknowledges on send, and its status says so.',
+				},
+				{
 					when: { show: { acknowledge: ['onSuccess'], acknowledgeBy: ['ackNode'] } },
 					text: 'At least once. Every message must reach a mongodb ack node, or its batch is sent again.',
 				},

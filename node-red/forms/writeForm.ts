@@ -76,11 +76,15 @@ export const writeForm: Form = {
 			tips: [
 				{
 					when: { show: { operation: ['applyChanges'] } },
-					text: "With 'Collection' empty, each event goes to the collection that it names. Tick 'Keep Exact Types' on the change stream.",
+					text: "With 'Collection' empty, each event goes to the collection that it names.",
+				},
+				{
+					when: { show: { operation: ['applyChanges'], version: ['1'] } },
+					text: "Tick 'Keep Exact Types' on the change stream.",
 				},
 				{
 					when: { show: { operation: ['rollup'] } },
-					text: "Behind a change stream, set its 'Send' to 'One Message a Batch'. Each event is then counted exactly once.",
+					text: 'Behind a change stream, each event is counted exactly once. Filter on the stream itself, since this node waits for all the messages of a batch.',
 				},
 			],
 		},

@@ -8,6 +8,7 @@ export interface AckToken {
 	delivery: string;
 	/** Among the messages of that delivery. */
 	index: number;
+	count: number;
 	messageMode: SendOptions['messageMode'];
 	/** Absent when the stream waits for nobody. */
 	acknowledgeBy?: SendOptions['acknowledgeBy'];

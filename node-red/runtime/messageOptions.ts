@@ -12,7 +12,7 @@ export const sendOptions = {
 			{
 				value: 'batch',
 				label: 'One Message a Batch',
-				description: 'The payload is an array. This is faster, and exactly once needs it.',
+				description: 'The payload is an array. This is faster.',
 			},
 		],
 		default: 'event',

@@ -17,16 +17,18 @@ export class MessageSender {
 
 	constructor(
 		private readonly output: MessageOutput,
-		private readonly mode: Pick<AckToken, 'messageMode' | 'acknowledgeBy'>,
+		/** Asked for each batch, since a deploy can change who acknowledges without a restart. */
+		private readonly currentMode: () => Pick<AckToken, 'messageMode' | 'acknowledgeBy'>,
 	) {}
 
 	async deliver({ items, origin }: Batch, abandoned: AbortSignal): Promise<BatchResult> {
-		const payloads = this.mode.messageMode === 'batch' ? [items] : items;
+		const mode = this.currentMode();
+		const payloads = mode.messageMode === 'batch' ? [items] : items;
 		const sendAll = (delivery: string): void =>
 			payloads.forEach((payload, index) =>
-				this.output.send(payload, { delivery, index, ...this.mode, origin }),
+				this.output.send(payload, { delivery, index, count: payloads.length, ...mode, origin }),
 			);
-		if (!this.mode.acknowledgeBy) {
+		if (!mode.acknowledgeBy) {
 			sendAll(randomUUID());
 			await nextTurn();
 			return { status: 'succeeded' };

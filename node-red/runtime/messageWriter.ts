@@ -40,6 +40,8 @@ interface Entry extends QueueEntry {
 	message: Message;
 	settings: WriteSettings;
 	answer?: Answer;
+	/** The messages of a stream's batch, this one among them, which are written in one go. */
+	batch?: Entry[];
 }
 
 /** Enough for one command to be serialised while another is on the wire. */
@@ -55,7 +57,9 @@ const NO_BATCH_ID_WARNING =
 /** Writes messages in order of arrival. Each gets its own result, whoever shared its command. */
 export class MessageWriter {
 	private readonly accumulator: RecordAccumulator<Entry>;
-	private readonly wholeBatches = new WholeBatches();
+	private readonly wholeBatches = new WholeBatches<Entry>(({ message, answer }, error) =>
+		refuseMessage(message, error, answer),
+	);
 	private readonly cancelling = new AbortController();
 	private readonly abandoning = new AbortController();
 	private readonly commitSettings = new WeakMap<WriteSettings, CommitSettings>();
@@ -97,6 +101,7 @@ export class MessageWriter {
 		this.cancelling.abort();
 		await withTimeout(CONFIRMATION_MS, this.accumulator.flush());
 		this.abandoning.abort();
+		this.wholeBatches.close(stoppedBefore());
 		await this.accumulator.flush();
 	}
 
@@ -112,8 +117,7 @@ export class MessageWriter {
 		this.commitSettings.set(settings, commit);
 		const { batchId, checkpointStore, isStoreChosen } = commit;
 		const goesByBatch = checkpointStore !== 'none' && !batchId;
-		if (goesByBatch && ackToken) this.wholeBatches.admit(ackToken, parts);
-		else if (goesByBatch && isStoreChosen) this.setup.warn(NO_BATCH_ID_WARNING);
+		if (goesByBatch && !ackToken && isStoreChosen) this.setup.warn(NO_BATCH_ID_WARNING);
 
 		const isList = Array.isArray(payload);
 		if (isList && payload.length === 0 && settings.outputMode === 'complete') {
@@ -122,17 +126,28 @@ export class MessageWriter {
 		const goesAlone = isList || Boolean(batchId) || settings.outputMode === 'complete';
 		const size = isList ? Math.max(payload.length, 1) : 1;
 		const key = goesAlone ? undefined : (ackToken?.delivery ?? '');
-		if (this.accumulator.add({ message, settings, answer, size, key })) return;
+		const entry: Entry = { message, settings, answer, size, key };
+		let batch: Entry[] | undefined = [entry];
+		if (goesByBatch && ackToken) {
+			const isDivided = parts.length > 0 || (isList && ackToken.messageMode === 'event');
+			batch = this.wholeBatches.admit(ackToken, entry, isDivided);
+		}
+		if (!batch) return;
+		const queued =
+			batch.length > 1 ? { ...entry, batch, size: batch.length, key: undefined } : entry;
+		if (this.accumulator.add(queued)) return;
 		if (goesByBatch && ackToken) this.wholeBatches.forget(ackToken);
-		throw new StreamsError(
+		const full = new StreamsError(
 			'QUEUE_FULL',
 			`The message was not written, because the queue of ${this.setup.maxQueued} documents is full`,
 			"Check that MongoDB keeps up, send more slowly, or raise 'Max Queued Documents'.",
 		);
+		for (const refused of batch) refuseMessage(refused.message, full, refused.answer);
 	}
 
 	/** A document that stops a write must not fail the messages that merely shared it. */
 	private async writeAll(entries: Entry[]): Promise<void> {
+		if (entries[0].batch) return await this.writeBatch(entries[0].batch);
 		let pending = entries;
 		let window = entries.length;
 		while (pending.length > 0) {
@@ -150,6 +165,19 @@ export class MessageWriter {
 			pending = [...heldBack, ...pending.slice(tried.length)];
 			// What follows a refusal is serialised again, so do not go far past the likely next one.
 			window = gotThrough ? 2 * (tried.length - heldBack.length) : pending.length;
+		}
+	}
+
+	/** Nothing is tried again here: a second write would count as a repeat of the batch. */
+	private async writeBatch(batch: Entry[]): Promise<void> {
+		const outcomes = await this.write(batch);
+		const isRefused = outcomes.some(({ status }) => status === 'failed');
+		const pacer = new Pacer();
+		for (const [at, entry] of batch.entries()) {
+			// An event that a refusal kept from being tried must not make that refusal look like an outage.
+			const outcome = outcomes[at];
+			this.finish(entry, [outcome], isRefused && isFault(outcome) ? outcomes : undefined);
+			if (pacer.isDue()) await pacer.pause();
 		}
 	}
 
@@ -181,13 +209,17 @@ export class MessageWriter {
 		}
 	}
 
-	private finish({ message, settings, answer }: Entry, outcomes: ItemOutcome[]): void {
+	private finish(
+		{ message, settings, answer }: Entry,
+		outcomes: ItemOutcome[],
+		ofBatch = outcomes,
+	): void {
 		let batchResult: BatchResult;
 		try {
 			const result = messageResult(message.payload, outcomes, settings);
 			if ('error' in result && message.ackToken) this.wholeBatches.forget(message.ackToken);
 			message.finish(result);
-			batchResult = batchResultOf(result, outcomes);
+			batchResult = batchResultOf(result, ofBatch);
 		} catch (error) {
 			// A read-only payload, say. Thrown on, it would end the queue and the host's process.
 			const reason = `A message could not be passed on after its write: ${messageOf(error)}`;

@@ -153,18 +153,19 @@ describe('exactly once', () => {
 	});
 
 	test.each([
-		['event', [], /one message an event.*set 'Send' to 'One Message a Batch'/],
-		['batch', ['split'], /arrives as several messages.*Keep each batch in one message/],
+		[
+			'event',
+			[functionNode('return { ...msg, parts: { index: 0, count: 2 } };')],
+			/event arrives as several.*'One Message a Batch'/,
+		],
+		['batch', [flowNode('split')], /arrives as several messages.*Keep each batch in one message/],
 	])(
 		'pieces of a batch are refused, and stay unacknowledged (%s)',
 		async (messageMode, between, remedy) => {
 			await insert(1, 2);
 			const writer = rollup();
 			const catcher = recorderOf('catch', writer);
-			await deploy(
-				chain(stream({ messageMode }), ...between.map((type) => flowNode(type)), writer),
-				catcher,
-			);
+			await deploy(chain(stream({ messageMode }), ...between, writer), catcher);
 			const errors = await red.received(catcher[1], 4);
 			expect(idsOf(errors).slice(0, 4)).toEqual([1, 2, 1, 2]);
 			expect(errors[0].error.message).toMatch(remedy);

@@ -131,6 +131,42 @@ test('each dialog is filled in, saved and deployed, and the flow runs', async ()
 	expect(errors).toEqual([]);
 });
 
+test('a new node has version 2, and an old one keeps its defaults when it is edited', async () => {
+	const old = flowNode('mongodb-streams-change-stream', { x: 160, y: 400 });
+	await red.server.deploy([old]);
+	const { page, errors } = await openEditor();
+	await page
+		.locator('.red-ui-palette-node[data-palette-type="mongodb-streams-change-stream"]')
+		.dragTo(page.locator('#red-ui-workspace-chart'), { steps: 10 });
+	const exported = () =>
+		page.evaluate<any[]>('RED.nodes.createCompleteNodeSet().filter((node) => node.wires)');
+	const added = await waitFor('the node', async () =>
+		(await exported()).find(({ id }) => id !== old.id),
+	);
+
+	for (const [{ id }, version, preset] of [
+		[old, 1, 'None (default)'],
+		[added, 2, 'Current Document (default)'],
+	] as const) {
+		await edit(page, id);
+		await field(page, 'Collection').fill('orders');
+		await section(page, 'Content');
+		expect(await field(page, 'Document After Update').locator(':checked').textContent()).toBe(
+			preset,
+		);
+		expect(await page.locator('.form-tips', { hasText: 'While no write' }).isVisible()).toBe(
+			version === 2,
+		);
+		await screenshot(page, `node-red-version-${version}`);
+		await save(page);
+	}
+	expect((await exported()).map(({ version, collection }) => [version, collection])).toEqual([
+		[undefined, 'orders'],
+		[2, 'orders'],
+	]);
+	expect(errors).toEqual([]);
+});
+
 test('the import menu has the examples, and each imports as valid nodes and runs', async () => {
 	const path = '/library/examples/flows/n8n-nodes-mongodb-streams';
 	expect(await red.server.request('GET', path)).toEqual(['node-red']);

@@ -281,6 +281,18 @@ describe('test event', () => {
 		expect(origin.batch).toBeUndefined();
 	});
 
+	test('a change is found behind a stretch with none', async () => {
+		await insertIds(mongo.db, [1]);
+		await rows().deleteOne({ _id: 1 });
+		const later = Date.now() + 2000;
+		const other = mongo.db.collection('other');
+		await waitFor(
+			'the clock to move on',
+			async () => (await other.insertOne({})) && Date.now() > later,
+		);
+		expect((await fetch('recentChange')).items).toMatchObject([{ operationType: 'delete' }]);
+	});
+
 	test('a search that takes long gives way to a sample within three seconds', async () => {
 		await rows().insertMany(Array.from({ length: 400 }, (_, _id) => ({ _id })));
 		// Each event and each document costs the server a tenth of a second or so, and none passes.
