@@ -5,6 +5,7 @@ export const inOurWords = (text: string): string =>
 	text
 		.replace(/\bworkflow\b/g, 'flow')
 		.replace(/\btrigger(s?)\b(?! on inserts)/g, 'stream$1')
+		.replace(/\band publish\b/g, 'and deploy')
 		.replace(/\bTriggers\b/g, 'Streams')
 		.replace(/\bMongoDB Write\b/g, 'mongodb write');
 

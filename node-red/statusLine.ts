@@ -55,6 +55,11 @@ function statusOf(status: StreamStatus): Status {
 		const percent = Math.min(99, Math.floor((100 * status.copied) / Math.max(status.total, 1)));
 		return { fill: 'blue', shape: 'dot', text: `copying ${percent}%` };
 	}
+	if (status.state === 'retrying' && status.attempt) {
+		const { count = 0, hasMore } = status.waiting ?? {};
+		const waiting = count > 0 ? `, ${count}${hasMore ? '+' : ''} waiting` : '';
+		return { ...PLAIN_STATES.retrying, text: `retrying after attempt ${status.attempt}${waiting}` };
+	}
 	if (status.state !== 'watching') return PLAIN_STATES[status.state];
 	if (status.lagSeconds < LEAST_LAG_SECONDS) return CONNECTED;
 	return { fill: 'green', shape: 'ring', text: `lag ${status.lagSeconds} s` };

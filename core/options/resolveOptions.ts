@@ -28,6 +28,10 @@ function valueInUri(spec: OptionSpec<unknown>, uri: UriProperties): string | und
 	return spec.sourceName === undefined ? undefined : uri.get(spec.sourceName.toLowerCase());
 }
 
+/** Whether the node or the URI has a value for the option, so that no default applies. */
+export const isGiven = (spec: OptionSpec<unknown>, value: unknown, uri: UriProperties): boolean =>
+	isSet(value) || isSet(valueInUri(spec, uri));
+
 /** Each option takes the node's value, else the URI's, else its default in `given.version`. */
 export function resolveOptions<Table extends OptionTable>(
 	table: Table,

@@ -5,6 +5,7 @@ import type { StreamsError } from '../support/errors';
 import { inHostWords } from '../support/hostWords';
 import { pause, TIMED_OUT, untilAborted, withTimeout } from '../support/waiting';
 import { openStore } from './checkpoint/openStore';
+import { Backlog } from './deliver/backlog';
 import { BatchScheduler } from './deliver/batchScheduler';
 import { BatchSender } from './deliver/batchSender';
 import { EventBuffer } from './deliver/eventBuffer';
@@ -31,10 +32,11 @@ const UNATTENDED_START_MS = 3_000;
 const REPEATED_GAP_MS = 60_000;
 
 async function deliverAll(session: StreamSession, until?: ClusterTime): Promise<void> {
-	const sender = new BatchSender(session);
-	await replayPending(session, sender);
 	const { position, copy } = session.checkpointer.checkpoint;
 	const buffer = new EventBuffer(session.settings, { position, copy });
+	const sender = new BatchSender(session, new Backlog(buffer));
+	await sender.monitor.start();
+	await replayPending(session, sender);
 	// A fault of the reader comes out only after the events before it were delivered.
 	const outcomes = await Promise.allSettled([
 		new BatchScheduler(session, buffer, sender).drain().catch(session.fail),

@@ -21,6 +21,9 @@ export type ErrorCode =
 	| 'CHECKPOINT_MISMATCH'
 	| 'LEASE_HELD'
 	| 'DELIVERY_FAILED'
+	| 'EVENT_SET_ASIDE'
+	| 'LAGGING'
+	| 'HISTORY_AT_RISK'
 	| 'QUEUE_FULL'
 	| 'UNEXPECTED';
 

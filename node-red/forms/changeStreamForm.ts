@@ -41,7 +41,10 @@ const pick = fieldPicker(
 				'A date and time, seconds since 1970, or a BSON timestamp. End a time with Z or an offset, or it is read in the zone of the machine that runs Node-RED.',
 			placeholder: 'e.g. 2025-03-01T09:30:00Z',
 		},
-		maxBatchSize: { description: 'The most events that are sent and acknowledged together' },
+		maxBatchSize: {
+			description:
+				'The most events that are sent and acknowledged together. Without it, version 2 sizes batches by how fast they are handled.',
+		},
 		checkpointLocation: { placeholder: 'e.g. /data/checkpoints' },
 		checkpointStore: {
 			choices: [
@@ -135,6 +138,7 @@ export const changeStreamForm: Form = {
 				'onFailure',
 				'maxAttempts',
 				'deadLetterCollection',
+				'lagAlertSeconds',
 			),
 		},
 		{

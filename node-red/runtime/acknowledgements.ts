@@ -46,7 +46,10 @@ export class Delivery {
 	private readonly open = new Map<number, OpenMessage>();
 	private batchResult: BatchResult = { status: 'succeeded' };
 
-	constructor(messageCount: number) {
+	constructor(
+		messageCount: number,
+		readonly failureNotice?: string,
+	) {
 		this.result = new Promise((resolve) => (this.resolve = resolve));
 		for (let index = 0; index < messageCount; index++) {
 			this.open.set(index, { answersDue: 0, handled: new HandledParts(), hasFault: false });
@@ -94,3 +97,7 @@ export function promiseAnswer(
 ): Answer | undefined {
 	return outstanding.get(delivery)?.promiseAnswer(index, parts);
 }
+
+/** What a failure of this message means for its stream, for as long as that waits for it. */
+export const failureNoticeFor = ({ delivery }: AckToken): string | undefined =>
+	outstanding.get(delivery)?.failureNotice;

@@ -6,7 +6,13 @@ import {
 	isFault,
 	type ItemOutcome,
 } from '../../core/write/model/outcome';
-import { errorJson, itemJson, resultJson, stopError } from '../../core/write/model/report';
+import {
+	errorJson,
+	itemJson,
+	resultJson,
+	stopError,
+	withFailureNotice,
+} from '../../core/write/model/report';
 import type { WriteSettings } from '../../core/write/model/writeSettings';
 
 type Json = Record<string, unknown>;
@@ -40,16 +46,26 @@ function successPayload(
 	return isList ? entries : entries[0];
 }
 
+const isRefused = (outcomes: readonly ItemOutcome[]): boolean =>
+	outcomes.some(({ status }) => status === 'failed');
+
 /** What to pass on for a message, or why it failed. One failed document fails its message. */
 export function messageResult(
 	payload: unknown,
 	outcomes: ItemOutcome[],
 	settings: WriteSettings,
+	failureNotice?: string,
 ): MessageResult {
 	const fault = outcomes.find(isFault);
 	if (!fault) return { payload: successPayload(payload, outcomes as DoneOutcome[], settings) };
+	const stop = Array.isArray(payload) ? stopError(outcomes) : undefined;
+	const item: unknown = Array.isArray(payload) ? payload[stop?.index ?? -1] : payload;
 	return {
-		error: (Array.isArray(payload) ? stopError(outcomes) : undefined)?.error ?? fault.error,
+		error: withFailureNotice(
+			stop?.error ?? fault.error,
+			item,
+			isRefused(outcomes) ? failureNotice : undefined,
+		),
 		results: outcomes.map((outcome) =>
 			isFault(outcome) ? errorJson(outcome) : resultJson(outcome, settings.outputExtendedJson),
 		),
@@ -62,6 +78,8 @@ export function batchResultOf(
 	outcomes: readonly ItemOutcome[],
 ): BatchResult {
 	if (!('error' in result)) return { status: 'succeeded' };
-	const isRefused = outcomes.some(({ status }) => status === 'failed');
-	return { status: isRefused ? 'failed' : 'interrupted', reason: result.error.fullMessage };
+	return {
+		status: isRefused(outcomes) ? 'failed' : 'interrupted',
+		reason: result.error.fullMessage,
+	};
 }

@@ -21,7 +21,10 @@ export class MessageSender {
 		private readonly currentMode: () => Pick<AckToken, 'messageMode' | 'acknowledgeBy'>,
 	) {}
 
-	async deliver({ items, origin }: Batch, abandoned: AbortSignal): Promise<BatchResult> {
+	async deliver(
+		{ items, origin, failureNotice }: Batch,
+		abandoned: AbortSignal,
+	): Promise<BatchResult> {
 		const mode = this.currentMode();
 		const payloads = mode.messageMode === 'batch' ? [items] : items;
 		const sendAll = (delivery: string): void =>
@@ -34,7 +37,7 @@ export class MessageSender {
 			return { status: 'succeeded' };
 		}
 
-		const delivery = new Delivery(payloads.length);
+		const delivery = new Delivery(payloads.length, failureNotice);
 		const giveUp = (): void => {
 			this.output.onTimeout(delivery.unanswered);
 			delivery.end({ status: 'interrupted', reason: 'It was not acknowledged in time' });

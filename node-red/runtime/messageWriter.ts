@@ -11,7 +11,7 @@ import type { CommitSettings } from '../../core/write/model/commitOptions';
 import { allOutcomes, isFault, type ItemOutcome } from '../../core/write/model/outcome';
 import type { WriteSettings } from '../../core/write/model/writeSettings';
 import { runWrite } from '../../core/write/runWrite';
-import { type Answer, promiseAnswer } from './acknowledgements';
+import { type Answer, failureNoticeFor, promiseAnswer } from './acknowledgements';
 import type { AckToken, Part } from './ackToken';
 import type { QueueOptions } from './messageOptions';
 import { batchResultOf, messageResult, type MessageResult } from './messageResult';
@@ -216,7 +216,8 @@ export class MessageWriter {
 	): void {
 		let batchResult: BatchResult;
 		try {
-			const result = messageResult(message.payload, outcomes, settings);
+			const notice = answer && message.ackToken && failureNoticeFor(message.ackToken);
+			const result = messageResult(message.payload, outcomes, settings, notice);
 			if ('error' in result && message.ackToken) this.wholeBatches.forget(message.ackToken);
 			message.finish(result);
 			batchResult = batchResultOf(result, ofBatch);

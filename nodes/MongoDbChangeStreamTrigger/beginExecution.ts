@@ -3,11 +3,13 @@ import type { IExecuteFunctions, INodeExecutionData } from 'n8n-workflow';
 import { fetchTestEvent, testEventOption } from '../../core/stream/deliver/testEvent';
 import type { JsonObject } from '../../core/values/bson/json';
 import { readConnection } from '../shared/credential';
+import { leaveFailureNotice } from '../shared/failureNotice';
 import { toOneLineError } from '../shared/nodeError';
 import { hasCurrentStaticData } from '../shared/staticData';
 import { leaveTriggerOrigin } from '../shared/triggerOrigin';
 import { type BatchMetadata, faultIn, readInput } from './executionInput';
 import { type ParameterReader, readSettings } from './readSettings';
+import { showBatch } from './showBatch';
 import { writeStaticData } from './staticDataStore';
 
 async function testRun(context: IExecuteFunctions): Promise<[JsonObject[], BatchMetadata]> {
@@ -23,18 +25,6 @@ async function testRun(context: IExecuteFunctions): Promise<[JsonObject[], Batch
 	return [items, metadata];
 }
 
-function showHints(
-	context: IExecuteFunctions,
-	{ warnings, lagSeconds, origin }: BatchMetadata,
-): void {
-	const show = (type: 'info' | 'warning', message: string): void =>
-		context.addExecutionHints({ type, message, location: 'outputPane' });
-	for (const warning of warnings) show('warning', warning);
-	if (origin.batch?.isCopy)
-		show('info', 'These are existing documents. Changes follow after the copy.');
-	if (lagSeconds !== undefined) show('info', `This batch is ${lagSeconds} s behind the server`);
-}
-
 /** The first step of every execution. In the editor it fetches the test event as well. */
 export async function beginExecution(context: IExecuteFunctions): Promise<INodeExecutionData[]> {
 	const fault = faultIn(context.getInputData());
@@ -44,7 +34,8 @@ export async function beginExecution(context: IExecuteFunctions): Promise<INodeE
 		writeStaticData(context, metadata.checkpoint);
 	}
 	leaveTriggerOrigin(context, metadata.origin);
-	showHints(context, metadata);
+	if (metadata.failureNotice) leaveFailureNotice(context, metadata.failureNotice);
+	showBatch(context, metadata, items.length);
 	const pairedItem = { item: 0 };
 	return items.map((json) => ({ json, pairedItem }));
 }

@@ -6,8 +6,9 @@ import {
 	NodeConnectionTypes,
 } from 'n8n-workflow';
 
-import { stopError } from '../../core/write/model/report';
+import { stopError, withFailureNotice } from '../../core/write/model/report';
 import { credentialReference, credentialTest } from '../shared/credential';
+import { readFailureNotice } from '../shared/failureNotice';
 import { listSearch } from '../shared/locators';
 import { toNodeError } from '../shared/nodeError';
 import { writeRemaining } from './attempts';
@@ -44,7 +45,11 @@ export class MongoDbWrite implements INodeType {
 			this.addExecutionHints({ message, type: 'warning', location: 'outputPane' });
 		}
 		const stop = this.continueOnFail() ? undefined : stopError(report.outcomes);
-		if (stop) throw toNodeError(node, stop.error, stop.index);
+		if (stop) {
+			const item = stop.index === undefined ? undefined : this.getInputData()[stop.index].json;
+			const error = withFailureNotice(stop.error, item, readFailureNotice(this));
+			throw toNodeError(node, error, stop.index);
+		}
 		return [await outputItems(this.getInputData(), report, node.onError === 'continueErrorOutput')];
 	}
 }

@@ -151,3 +151,28 @@ test('both forms open in the editor, with their lists, and run a step', async ()
 });
 
 retryCases(() => ({ n8n, home: n8n.server.places.home }), mongo);
+
+test('version 2 fills in custom data, and a lag is a failed execution', async () => {
+	const parameters = {
+		database: mongo.db.databaseName,
+		collection: 'rows',
+		options: { lagAlertSeconds: 1 },
+	};
+	const trigger = triggerNode(await n8n.createCredential(mongo.uri), parameters, {
+		typeVersion: 2,
+	});
+	const slow = node(
+		'n8n-nodes-base.wait',
+		'Wait',
+		{ amount: 4, unit: 'seconds' },
+		{ typeVersion: 1.1 },
+	);
+	const workflow = await n8n.publish(chain(trigger, slow));
+	await insertIds(mongo.db, [1]);
+	const executions = await workflow.endedExecutions(2, WAIT);
+	const [batch, alert] = ['success', 'error'].map((wanted) =>
+		executions.find(({ status }) => status === wanted),
+	);
+	expect(batch.data.resultData.metadata).toMatchObject({ mongoEvents: '1', mongoAttempt: '1' });
+	expect(alert.error.message).toMatch(/'Lag Alert \(Seconds\)' is 1/);
+});

@@ -10,9 +10,9 @@ import {
 	startingAt,
 	type StreamPosition,
 } from '../model/position';
+import { readOplogStart } from '../read/oplogWindow';
 import { type ChangePage, hasPassed, projecting, type ReadContext } from '../read/page';
 import { readChanges } from '../read/readChanges';
-import { withDeadline } from '../read/streamConnection';
 import { OPERATION_TYPES } from '../settings/streamOptions';
 import { startedAgain, type StartingPoint } from './openCheckpoint';
 import { oldestNeeded, type PendingRange, type StreamCheckpoint } from './streamCheckpoint';
@@ -87,17 +87,6 @@ export async function checkHistory(
 	}
 }
 
-/** Undefined for a user who may not read the oplog. */
-async function oplogStart({ server }: ReadContext): Promise<StreamPosition | undefined> {
-	const oplog = server.client.db('local').collection<{ ts: ClusterTime }>('oplog.rs');
-	const first = oplog.findOne(
-		{},
-		{ sort: { $natural: 1 }, projection: { ts: 1 }, readPreference: 'primary' },
-	);
-	const entry = await withDeadline(first.catch(() => null));
-	return entry ? startingAt(entry.ts) : undefined;
-}
-
 function skipTo(checkpoint: StreamCheckpoint, resumeAt: StreamPosition): StreamCheckpoint {
 	const later = (old: StreamPosition): StreamPosition => (isAfter(old, resumeAt) ? old : resumeAt);
 	const shortened = ({ after, readIn, ...range }: PendingRange): PendingRange => ({
@@ -143,7 +132,8 @@ export async function bridgeGap(
 			inHostWords`The trigger goes on. Check what the workflow did with the changes that were undone.`,
 		);
 	} else {
-		const resumeAt = (copies || isRepeat ? undefined : await oplogStart(context)) ?? now;
+		const start = copies || isRepeat ? undefined : await readOplogStart(context.server);
+		const resumeAt = start ? startingAt(start) : now;
 		const gap = `from ${isoTimeOf(oldestNeeded(checkpoint))} to ${isoTimeOf(resumeAt)}`;
 		report(
 			`The changes ${gap} were skipped, as the server's oplog no longer reaches back that far`,

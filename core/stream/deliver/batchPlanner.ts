@@ -31,9 +31,14 @@ function isReadAlike({ position, readIn }: ReadyEvent, other: ReadyEvent): boole
  * A round is the events that are cut into batches together, one batch for each partition. This is
  * the length of the next round: it ends where one partition has `depth` full batches.
  */
-export function roundLength(events: ReadyEvent[], settings: StreamSettings, depth = 1): number {
+export function roundLength(
+	events: ReadyEvent[],
+	settings: StreamSettings,
+	batchSize = settings.maxBatchSize,
+	depth = 1,
+): number {
 	const { maxPartitionCount } = settings;
-	const [maxCount, maxBytes] = [depth * settings.maxBatchSize, depth * MAX_BATCH_BYTES];
+	const [maxCount, maxBytes] = [depth * batchSize, depth * MAX_BATCH_BYTES];
 	const batches = Array.from({ length: maxPartitionCount }, () => ({ count: 0, bytes: 0 }));
 	const checksKeys = runsSideBySide(settings);
 	for (const [index, event] of events.entries()) {
@@ -71,17 +76,18 @@ export function unmixedLength(
  */
 export class BatchPlanner {
 	private leftOver: PendingRange[] = [];
+	private leftOverCount = 0;
 
 	constructor(
 		private readonly session: Pick<StreamSession, 'checkpointer' | 'settings'>,
 		private readonly buffer: EventBuffer,
 	) {}
 
-	/** `length` must cover the events that the last round left over. */
+	/** A round takes all that the last one left over, even if batches have become smaller since. */
 	cut(length: number): PendingBatch[] {
 		const { checkpointer, settings } = this.session;
-		const events = this.buffer.take(length);
-		const { position: last, readIn } = events[length - 1];
+		const events = this.buffer.take(Math.max(length, this.leftOverCount));
+		const { position: last, readIn } = events[events.length - 1];
 		const { copy, position: changesAt } = checkpointer.checkpoint;
 		const { current, queue } = readIn.copy;
 		const copiedAt = current && copy.current !== current ? current.start : copy.position;
@@ -99,7 +105,7 @@ export class BatchPlanner {
 			if (share.length === 0) continue;
 			const after = this.leftOver.find((range) => range.partition === partition)?.after ?? position;
 			const range = { after, through, partition, partitionCount, ...reading };
-			const rest = share.splice(roundLength(share, settings));
+			const rest = share.splice(roundLength(share, settings, this.buffer.batchSize));
 			const end = rest.length > 0 ? share[share.length - 1].position : through;
 			batches.push({ range: { ...range, through: end }, events: share });
 			if (rest.length > 0) rests.push({ range: { ...range, after: end }, events: rest });
@@ -109,6 +115,7 @@ export class BatchPlanner {
 		checkpointer.record(ranges, stateAt(readIn, through), this.leftOver);
 		this.leftOver = ranges.slice(batches.length);
 		const waiting = new Set(rests.flatMap((rest) => rest.events));
+		this.leftOverCount = waiting.size;
 		if (waiting.size > 0) this.buffer.putBack(events.filter((event) => waiting.has(event)));
 		const { buffer } = this;
 		const isCaughtUp =

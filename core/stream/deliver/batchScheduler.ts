@@ -89,21 +89,29 @@ export class BatchScheduler {
 
 	private nextRoundLength(): number {
 		const { settings } = this.session;
-		const { events } = this.buffer;
+		const { events, batchSize } = this.buffer;
 		// Looking past the first full batch lets the other partitions fill theirs.
 		if (!this.isContinuous)
-			return roundLength(events, settings, settings.maxPartitionCount > 1 ? 2 : 1);
+			return roundLength(events, settings, batchSize, settings.maxPartitionCount > 1 ? 2 : 1);
 		const inFlight = [...this.inFlight];
 		const mustWait = (event: ReadyEvent): boolean =>
 			inFlight.some((sent) => this.holds(sent, documentKeyOf(event)));
-		return unmixedLength(events, roundLength(events, settings), mustWait, this.freeRounds());
+		return unmixedLength(
+			events,
+			roundLength(events, settings, batchSize),
+			mustWait,
+			this.freeRounds(),
+		);
 	}
 
 	private launch(batch: PendingBatch): void {
 		const keys = this.orderingKeysOf(batch);
 		const earlier = [...this.inFlight].filter((sent) => keys.some((key) => this.holds(sent, key)));
 		const deliver = async (): Promise<void> => {
+			const { held } = this.sender.backlog;
+			held.add(batch.events);
 			await Promise.all(earlier.splice(0).map(({ acknowledged }) => acknowledged));
+			held.delete(batch.events);
 			await this.sender.deliver(batch);
 			this.inFlight.delete(sent);
 			this.buffer.wake();

@@ -12,8 +12,13 @@ import { copyProgress, stateAt } from '../model/readState';
 import { describeEvent } from '../read/itemShape';
 import { idJson } from '../read/storedDocuments';
 import type { StreamSettings } from '../settings/streamSettings';
+import { Announcer } from './announcer';
+import type { Backlog } from './backlog';
 import type { PendingBatch } from './batchPlanner';
+import { nextBatchSize } from './batchSize';
 import { storeDeadLetter } from './deadLetters';
+import { failureNotice } from './failureNotice';
+import { LagMonitor } from './lagMonitor';
 import { Recovery } from './recovery';
 import { noteRunning } from './runningBatches';
 import type { StreamSession } from './session';
@@ -130,25 +135,47 @@ export class BatchSender {
 	private timeoutsInARow = 0;
 	private reportedReason?: string;
 	private readonly unawaited = new Set<Promise<unknown>>();
+	private readonly announcer: Announcer;
+	readonly monitor: LagMonitor;
 
-	constructor(private readonly session: StreamSession) {}
+	constructor(
+		private readonly session: StreamSession,
+		readonly backlog: Backlog,
+	) {
+		this.announcer = new Announcer(session);
+		this.monitor = new LagMonitor(session, backlog, this.announcer);
+	}
 
 	async deliver(batch: PendingBatch): Promise<void> {
 		const { acknowledge, maxAttempts } = this.session.settings;
+		this.backlog.underWay.add(batch.events);
 		if (acknowledge === 'immediately') await this.sendWithoutWaiting(batch);
 		else await this.retryUntilHandled(batch, maxAttempts);
+		this.backlog.underWay.delete(batch.events);
 	}
 
-	private async retryUntilHandled(batch: PendingBatch, maxAttempts: number): Promise<void> {
+	/** `earlier` counts the deliveries of the larger batches that these events were in. */
+	private async retryUntilHandled(
+		batch: PendingBatch,
+		maxAttempts: number,
+		earlier = 0,
+	): Promise<void> {
 		const { host, settings, signal } = this.session;
 		for (let tries = 1, attempts = 0; ; tries++) {
-			const result = await this.attempt(tries > 1 ? { ...batch, isRedelivery: true } : batch);
+			const attempt = earlier + tries;
+			const sent = await this.prepare(
+				tries > 1 ? { ...batch, isRedelivery: true } : batch,
+				attempt,
+			);
+			const result = await this.attempt(batch.range, sent);
 			if (result === undefined) return;
+			// A Write repeats the notice in its error, where it would be out of date in a dead letter.
+			const reason = result.reason.replace(` ${sent.failureNotice}`, '');
 			if (result.status === 'interrupted') {
 				if (result.remedy) this.reportOnce(result.reason, result.remedy);
 			} else if (settings.onFailure === 'deadLetter' && ++attempts >= maxAttempts) {
 				if (this.lettersInARow < MAX_DEAD_LETTERS_IN_A_ROW) {
-					return await this.isolateFailures(batch, result.reason, attempts);
+					return await this.isolateFailures(batch, reason, attempts, attempt);
 				}
 				this.reportOnce(
 					inHostWords`${MAX_DEAD_LETTERS_IN_A_ROW} events in a row became dead letters, so the trigger retries instead`,
@@ -156,39 +183,56 @@ export class BatchSender {
 				);
 			}
 			const waitMs = backOffMs(tries, FIRST_RETRY_MS, LONGEST_RETRY_MS);
-			const reason = this.session.connection.withoutSecrets(result.reason);
+			const notice = result.status === 'failed' ? `\n${this.noticeFor(sent, attempt)}` : '';
 			host.log(
 				'warn',
-				`A batch of ${batch.events.length} comes again in ${waitMs / 1000} s: ${reason}`,
+				`A batch of ${batch.events.length} comes again in ${waitMs / 1000} s: ${this.session.connection.withoutSecrets(reason)}${notice}`,
 			);
-			host.showStatus?.({ state: 'retrying' });
+			host.showStatus?.({ state: 'retrying', attempt, waiting: this.backlog.waiting });
 			await pause(waitMs, signal);
 		}
 	}
 
-	private async prepare(pending: PendingBatch): Promise<Batch> {
+	private noticeFor({ items, lagSeconds }: Batch, attempt: number): string {
+		return failureNotice(this.session.settings, {
+			attempt,
+			count: items.length,
+			lagSeconds,
+			waiting: this.backlog.waiting,
+			isOutage: this.lettersInARow >= MAX_DEAD_LETTERS_IN_A_ROW,
+		});
+	}
+
+	private async prepare(pending: PendingBatch, attempt = 1): Promise<Batch> {
 		const items = await inSlices(takeItems(this.session, pending));
 		// A session that was stopped meanwhile must not save over its successor's checkpoint.
 		this.session.signal.throwIfAborted();
 		await this.session.checkpointer.save();
-		return batchOf(this.session, pending, items);
+		const batch = batchOf(this.session, pending, items);
+		return {
+			...batch,
+			attempt,
+			failureNotice: this.noticeFor(batch, attempt),
+			warnings: [...batch.warnings, ...this.announcer.takeWarnings()],
+		};
 	}
 
 	/** The result of a failed attempt, or undefined if the batch is now acknowledged. */
 	private async attempt(
-		batch: PendingBatch,
+		range: PendingRange,
+		batch: Batch,
 	): Promise<Exclude<BatchResult, { status: 'succeeded' }> | undefined> {
 		const { settings, signal } = this.session;
-		const running = this.send(await this.prepare(batch));
+		const running = this.send(batch);
 		const isHandled = ({ status }: BatchResult): boolean =>
 			status === 'succeeded' || (status === 'failed' && settings.acknowledge === 'onCompletion');
-		const forget = noteRunning(this.session, batch.range, running.then(isHandled));
+		const forget = noteRunning(this.session, range, running.then(isHandled));
 		const result = await untilAborted(running, signal);
 		forget();
 		if (result.status !== 'succeeded' && !isHandled(result)) return result;
 		this.lettersInARow = 0;
 		this.reportedReason = undefined;
-		this.acknowledge(batch.range);
+		this.acknowledge(range);
 		return undefined;
 	}
 
@@ -203,15 +247,20 @@ export class BatchSender {
 		);
 		const abandon = new AbortController();
 		const startedAt = performance.now();
+		const count = batch.items.length;
+		this.monitor.checkLag();
 		if (batch.lagSeconds !== undefined)
 			host.showStatus?.({ state: 'watching', lagSeconds: batch.lagSeconds });
 		const delivering = (async () => await host.deliver(batch, abandon.signal))();
 		return withTimeout(timeoutMs, delivering, { keepsProcessAlive: false }).then(
 			(result): BatchResult => {
 				if (result !== TIMED_OUT) {
+					const ms = performance.now() - startedAt;
+					const { buffer } = this.backlog;
+					if (result.status === 'succeeded')
+						buffer.resize(nextBatchSize(settings, buffer.batchSize, { count, ms }));
 					// A workflow that needs the longer wait keeps it, or every batch would run twice.
-					if (performance.now() - startedAt < settings.acknowledgeTimeoutMs)
-						this.timeoutsInARow = 0;
+					if (ms < settings.acknowledgeTimeoutMs) this.timeoutsInARow = 0;
 					return result;
 				}
 				this.timeoutsInARow++;
@@ -245,24 +294,30 @@ export class BatchSender {
 		{ range, events }: PendingBatch,
 		reason: string,
 		attempts: number,
+		deliveries: number,
 	): Promise<void> {
 		const { host, connection, checkpointer, settings, signal } = this.session;
 		if (events.length === 1) {
 			this.lettersInARow++;
 			const recovery = new Recovery(host, connection, signal);
-			await recovery.retry(() => storeDeadLetter(this.session, events[0], reason, attempts));
-			host.log(
-				'warn',
-				`An event of ${describeEvent(events[0].bytes)} was set aside in "${settings.deadLetterCollection}".`,
+			const letter = await recovery.retry(() =>
+				storeDeadLetter(this.session, events[0], reason, attempts),
+			);
+			this.announcer.announceLetter(
+				`An event of ${describeEvent(events[0].bytes)} was set aside in "${letter.collection}" of the database "${letter.database}", as the dead letter with _id "${letter._id}"`,
 			);
 			return this.acknowledge(range);
 		}
 		const middle = Math.ceil(events.length / 2);
 		const ranges = checkpointer.split(range, events[middle - 1].position);
-		for (const [index, half] of [events.slice(0, middle), events.slice(middle)].entries()) {
+		const halves = [events.slice(0, middle), events.slice(middle)];
+		this.backlog.held.add(halves[1]);
+		for (const [index, half] of halves.entries()) {
+			this.backlog.held.delete(half);
 			await this.retryUntilHandled(
 				{ range: ranges[index], events: half, isRedelivery: true },
 				half.length === 1 ? settings.maxAttempts : 1,
+				deliveries,
 			);
 		}
 	}

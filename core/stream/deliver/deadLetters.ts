@@ -45,13 +45,13 @@ async function storeAsFile(
 	return upload.id;
 }
 
-/** Storing one event again replaces its letter. */
+/** Returns where the letter is. Storing one event again replaces it. */
 export async function storeDeadLetter(
 	{ connection, host, checkpointer, settings, shape }: StreamSession,
 	{ bytes, position }: ReadyEvent,
 	reason: string,
 	attempts: number,
-): Promise<void> {
+): Promise<{ database: string; collection: string; _id: string }> {
 	const db = (await connection.get()).client.db(settings.checkpointDatabase);
 	const name = settings.deadLetterCollection;
 	const _id = `${checkpointer.checkpoint.streamId}/${keyOf(position)}`;
@@ -69,4 +69,5 @@ export async function storeDeadLetter(
 	await withDeadline(
 		db.collection<{ _id: string }>(name).replaceOne({ _id }, letter, { upsert: true, ...MAJORITY }),
 	);
+	return { database: db.databaseName, collection: name, _id };
 }

@@ -1,6 +1,7 @@
 import { untilAborted } from '../../support/waiting';
 import type { ReadState } from '../model/readState';
 import type { StreamSettings } from '../settings/streamSettings';
+import { firstBatchSize } from './batchSize';
 import type { ReadyEvent } from './readyEvents';
 
 /** The most BSON in a batch. A single larger event travels alone. */
@@ -13,18 +14,22 @@ export class EventBuffer {
 	isClosed = false;
 	private bytes = 0;
 	isCaughtUp = true;
+	/** The most events in a batch that is cut now. */
+	batchSize: number;
 	private waiters: (() => void)[] = [];
 
 	constructor(
 		private readonly settings: StreamSettings,
 		/** How far the reader has come, which may be past the last event. */
 		public end: ReadState,
-	) {}
+	) {
+		this.batchSize = firstBatchSize(settings);
+	}
 
 	get isFull(): boolean {
-		const { maxBatchSize, maxPartitionCount } = this.settings;
+		const { maxPartitionCount } = this.settings;
 		const maxBytes = MAX_BATCH_BYTES * Math.min(maxPartitionCount, 4);
-		return this.events.length >= maxBatchSize * maxPartitionCount || this.bytes >= maxBytes;
+		return this.events.length >= this.batchSize * maxPartitionCount || this.bytes >= maxBytes;
 	}
 
 	/** A backlog is left to fill whole batches; a lone event is not held back. */
@@ -52,6 +57,12 @@ export class EventBuffer {
 	putBack(events: ReadyEvent[]): void {
 		this.events = events.concat(this.events);
 		for (const { bytes } of events) this.bytes += bytes.length;
+	}
+
+	resize(batchSize: number): void {
+		if (batchSize === this.batchSize) return;
+		this.batchSize = batchSize;
+		this.wake();
 	}
 
 	close(): void {

@@ -40,7 +40,10 @@ export async function fillBuffer(
 	let { lastEventTime } = session.checkpointer.checkpoint;
 	for (;;) {
 		try {
-			const context = await readContext(session, shape.stages);
+			const context = {
+				...(await readContext(session, shape.stages)),
+				batchSize: () => buffer.batchSize,
+			};
 			await checkNotUndone(context, lastEventTime);
 			const follow = followCopy(session, buffer.end);
 			for await (const page of readOnwards(context, buffer.end, until)) {

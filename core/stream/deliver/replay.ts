@@ -22,6 +22,8 @@ async function readAgain(
 	const context = await readContext(session, session.shape.stages);
 	await checkNotUndone(context, session.checkpointer.checkpoint.lastEventTime);
 	const events: ReadyEvent[] = [];
+	const { sizesBatches, maxBatchSize } = session.settings;
+	const maxCount = sizesBatches ? Infinity : maxBatchSize;
 	let bytes = 0;
 	const {
 		after,
@@ -33,8 +35,7 @@ async function readAgain(
 		await prepareEvents(page, session.shape, session.host, ready);
 		for (const event of ready) {
 			if (partitionOf(event, range.partitionCount, range.byPlainId) !== range.partition) continue;
-			if (events.length >= session.settings.maxBatchSize || bytes > MAX_REPLAY_BYTES)
-				return { events, isWhole: false };
+			if (events.length >= maxCount || bytes > MAX_REPLAY_BYTES) return { events, isWhole: false };
 			events.push(event);
 			bytes += event.bytes.length;
 		}

@@ -14,6 +14,10 @@ export interface Batch {
 	lagSeconds?: number;
 	/** Set for copied documents: how far their collection has come with this batch. */
 	copy?: CopyProgress;
+	/** How often these events have been delivered since the trigger started, this time included. */
+	attempt?: number;
+	/** What a failure of this attempt means for the stream, and how to get past it. */
+	failureNotice?: string;
 	/** Things the user should know, such as a collection that does not exist. */
 	warnings: string[];
 	/** The stored checkpoint as of this delivery, for a host that keeps a copy with each execution. */
@@ -26,10 +30,19 @@ export type BatchResult =
 	/** Cancelled, crashed or never started: it says nothing about the events, so it is no attempt. */
 	| { status: 'interrupted'; reason: string; remedy?: string };
 
+/** The events behind a batch. */
+export interface Waiting {
+	count: number;
+	/** Whether the server may have more than the reader has fetched. */
+	hasMore: boolean;
+}
+
 export type StreamStatus =
 	| { state: 'watching'; lagSeconds: number }
 	| { state: 'copying'; copied: number; total: number }
-	| { state: 'retrying' | 'standby' | 'resting' | 'stopped' };
+	/** With an `attempt`, it is a batch that has failed. */
+	| { state: 'retrying'; attempt?: number; waiting?: Waiting }
+	| { state: 'standby' | 'resting' | 'stopped' };
 
 /** What a stream needs of the program that runs it. */
 export interface StreamHost {

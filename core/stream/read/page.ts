@@ -52,6 +52,8 @@ export interface ReadContext {
 	/** What the server does to each event: the user's stages, then our projection. */
 	shapingStages: Document[];
 	signal: AbortSignal;
+	/** The size of a batch right now, where that changes. */
+	batchSize?: () => number;
 }
 
 /** For reading a few fields of all events of these types, whatever the user's filter and lookups. */
@@ -79,11 +81,11 @@ export function readPreferenceOf({ server, settings }: ReadContext): ReadPrefere
 /** Half the size of a reply. One that is smaller was most likely not cut off by that limit. */
 const ROOMY_REPLY_BYTES = 8 * 1024 * 1024;
 
-export function pageSize({ maxBatchSize, maxPartitionCount }: StreamSettings): number {
-	return Math.max(1000, maxBatchSize * maxPartitionCount);
+export function pageSize({ settings, batchSize }: ReadContext): number {
+	return Math.max(1000, (batchSize?.() ?? settings.maxBatchSize) * settings.maxPartitionCount);
 }
 
-export function isShortReply(documents: Uint8Array[], settings: StreamSettings): boolean {
+export function isShortReply(documents: Uint8Array[], askedFor: number): boolean {
 	const bytes = documents.reduce((sum, document) => sum + document.length, 0);
-	return documents.length < pageSize(settings) && bytes < ROOMY_REPLY_BYTES;
+	return documents.length < askedFor && bytes < ROOMY_REPLY_BYTES;
 }

@@ -72,10 +72,18 @@ export class RawCursor {
 		return this.cursor.closed;
 	}
 
-	/** How long the server holds an empty reply from now on. The driver has no setter for it. */
+	/** The driver has no setters for a cursor that is open. */
+	private get options(): AggregateOptions {
+		return (this.cursor as unknown as { cursorOptions: AggregateOptions }).cursorOptions;
+	}
+
+	/** How long the server holds an empty reply from now on. */
 	set idleReplyMs(ms: number) {
-		(this.cursor as unknown as { cursorOptions: AggregateOptions }).cursorOptions.maxAwaitTimeMS =
-			ms;
+		this.options.maxAwaitTimeMS = ms;
+	}
+
+	set batchSize(count: number) {
+		this.options.batchSize = count;
 	}
 
 	async read(signal: AbortSignal): Promise<RawPage> {

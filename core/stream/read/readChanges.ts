@@ -121,7 +121,7 @@ export async function* readChanges(
 	{
 		idleReplyMs = IDLE_REPLY_MS,
 		keyVersion = keyVersionOf(from),
-		batchSize = pageSize(context.settings),
+		batchSize = undefined as number | undefined,
 		notBefore = undefined as ClusterTime | undefined,
 	} = {},
 ): AsyncGenerator<ChangePage> {
@@ -140,7 +140,7 @@ export async function* readChanges(
 			collection: singleCollection(settings),
 			pipeline: [...pipelineOf(context, end), ...split],
 			options: {
-				batchSize,
+				batchSize: batchSize ?? pageSize(context),
 				maxAwaitTimeMS: idleReplyMs,
 				allowDiskUse: settings.aggregationAllowDiskUse,
 				...commentOf(settings),
@@ -153,6 +153,8 @@ export async function* readChanges(
 		let movedAt = performance.now();
 		try {
 			do {
+				const askedFor = pageSize(context);
+				cursor.batchSize = batchSize ?? askedFor;
 				const { documents, endToken, serverTime: now } = await cursor.read(signal);
 				const before = end;
 				const events: RawEvent[] = [];
@@ -167,7 +169,7 @@ export async function* readChanges(
 					end = withKeyVersion(replyEnd, keyVersion);
 				}
 				keyVersion ??= keyVersionOf(end);
-				const isCaughtUp = isShortReply(documents, settings);
+				const isCaughtUp = isShortReply(documents, askedFor);
 				// After a full reply, a short wait tells at once whether the backlog has ended. A mongos
 				// keeps the long one, or it would answer "nothing" while a shard's reply is on its way.
 				cursor.idleReplyMs = isCaughtUp || server.facts.topology === 'sharded' ? idleReplyMs : 1;

@@ -20,8 +20,8 @@ import { describeCollection } from './structureEvents';
 import { findWatchedCollections } from './watchedCollections';
 
 /** A chunk waits until the stream has passed its time, which on an idle shard takes ten seconds. */
-const chunkSize = ({ server, settings }: ReadContext): number =>
-	pageSize(settings) * (server.facts.topology === 'sharded' ? 50 : 1);
+const chunkSize = (context: ReadContext): number =>
+	pageSize(context) * (context.server.facts.topology === 'sharded' ? 50 : 1);
 
 const streamsInserts = ({ settings }: ReadContext): boolean =>
 	settings.operationTypes.includes('insert');

@@ -156,8 +156,10 @@ const deliveryOptions = {
 	}),
 	maxBatchSize: integerOption({
 		label: 'Max Batch Size',
-		description: 'The most events that one run of the workflow gets',
+		description:
+			'The most events that one run of the workflow gets. Without it, version 2 sizes batches by how fast they are handled.',
 		default: 1000,
+		defaultInVersion2: 10_000,
 		min: 1,
 		max: 100_000,
 		sourceName: 'maxBatchSize',
@@ -236,6 +238,13 @@ const deliveryOptions = {
 		description:
 			"Where failing events are stored, in the watched database or the 'Checkpoint Database'",
 		default: `${OWN_COLLECTION_PREFIX}dead_letters`,
+	}),
+	lagAlertSeconds: integerOption({
+		label: 'Lag Alert (Seconds)',
+		description:
+			'How far the trigger may fall behind the server before it reports an error, once until it has caught up. 0 is off.',
+		default: 0,
+		min: 0,
 	}),
 };
 

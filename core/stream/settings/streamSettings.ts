@@ -9,6 +9,7 @@ import {
 	parseCollectionList,
 } from '../../mongo/namespace';
 import {
+	isGiven,
 	type NodeVersion,
 	type OptionValues,
 	overriddenUriWarnings,
@@ -37,6 +38,8 @@ export interface StreamSettings extends OptionValues<typeof streamOptions> {
 	operationTypes: string[];
 	/** Whether one of them needs the server's expanded events. */
 	hasExpandedEvents: boolean;
+	/** Whether batches size themselves, up to `maxBatchSize`. */
+	sizesBatches: boolean;
 	stages: Document[];
 	startTime?: ClusterTime;
 	/** The schema under `explicit`, the hints under `infer`. */
@@ -144,6 +147,9 @@ export function resolveStreamSettings(
 	const settings = {
 		...options,
 		version: versionOf(given),
+		sizesBatches:
+			versionOf(given) > 1 &&
+			!isGiven(streamOptions.maxBatchSize, given.maxBatchSize, target.properties),
 		database,
 		checkpointDatabase: checkDatabaseName(options.checkpointDatabase || database),
 		collections: parseCollectionList(isBlank(collection) ? target.collection : collection),

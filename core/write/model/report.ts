@@ -1,3 +1,5 @@
+import { inspect } from 'node:util';
+
 import { StreamsError } from '../../support/errors';
 import { valueToJson } from '../../values/ejson/fromBson';
 import {
@@ -12,6 +14,7 @@ import {
 type Json = Record<string, unknown>;
 
 const MAX_DETAILS_LENGTH = 2000;
+const MAX_ID_LENGTH = 200;
 
 const items = (count: number): string => `${count} ${count === 1 ? 'item' : 'items'}`;
 
@@ -92,4 +95,30 @@ export function stopError(
 			{ cause: outcome.error },
 		),
 	};
+}
+
+/** Behind a stream that waits for this write, an error also names the document and the way on. */
+export function withFailureNotice(
+	error: StreamsError,
+	item: unknown,
+	notice?: string,
+): StreamsError {
+	if (notice === undefined) return error;
+	const { documentKey, operationType, _id } = Object(item) as Json;
+	// The `_id` of a change event is its resume token.
+	const id =
+		(documentKey as Json | undefined)?._id ??
+		(operationType && (_id as Json)?._data ? undefined : _id);
+	const where = id === undefined ? '' : `, at the document with _id ${idText(id)}`;
+	const message = error.message.replace(/\.$/, '') + where;
+	return new StreamsError(error.code, message, `${error.remedy} ${notice}`, { cause: error });
+}
+
+/** A flow's payload may hold what JSON cannot, such as a bigint. */
+function idText(id: unknown): string {
+	try {
+		return JSON.stringify(id).slice(0, MAX_ID_LENGTH);
+	} catch {
+		return inspect(id, { breakLength: Infinity }).slice(0, MAX_ID_LENGTH);
+	}
 }

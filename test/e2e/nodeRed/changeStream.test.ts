@@ -274,3 +274,20 @@ test('a decimal with three places is clear behind a stream that does not keep ty
 	const typed = await waitFor('the document', () => collection('typed').findOne());
 	expect([group.sum_v, typed.v]).toEqual([1.459, 1.459]);
 });
+
+test("a refused event explains itself in the write node's error and in the stream's status", async () => {
+	await mongo.db.createCollection('target', { validator: { _id: { $ne: 1 } } });
+	await insert(1, 2, 3);
+	const flow = chain(stream({ maxBatchSize: 1 }), write());
+	const [status, caught] = [recorderOf('status', flow[0]), recorderOf('catch', flow[1])];
+	await deploy(flow, status, caught);
+	const [, { error }] = await red.received(caught[1], 2);
+	expect(error.message).toMatch(
+		/at the document with _id 1\. .*the stream's attempt 2 .*\(at least 2\).*Aside' and deploy/,
+	);
+	await waitFor('the status', async () =>
+		(await red.seen(status[1])).some(
+			({ status }) => status.text === 'retrying after attempt 2, 2+ waiting',
+		),
+	);
+});
