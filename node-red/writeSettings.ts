@@ -49,6 +49,7 @@ export function settingsReader(
 		resolve({
 			...given,
 			fieldTypes: rowsOf(given.fieldTypes, 'field'),
+			fieldActions: rowsOf(given.fieldActions, 'field'),
 			metrics: rowsOf(given.metrics, 'metric'),
 			...Object.fromEntries(varying.map((field) => [field.name, valueOf(field)])),
 		});

@@ -1,3 +1,5 @@
+import { isDeepStrictEqual } from 'node:util';
+
 import {
 	type CollectionInfo,
 	type Db,
@@ -160,4 +162,34 @@ export function unindexedSize(
 	const askSafely = (): Promise<number> => ask().catch(() => 0);
 	const question = `${namespaceText(target)}\0${paths.join()}`;
 	return remember(client, question, askSafely, (size) => size === 0);
+}
+
+/** The collation of the unique index on exactly these fields, unless it is the collection's own. */
+export function uniqueIndexCollation(
+	client: MongoClient,
+	target: Namespace,
+	paths: readonly string[],
+): Promise<Document | undefined> {
+	const ask = async (): Promise<Document | undefined> => {
+		const indexes = await readIndexes(client.db(target.database), target.collection).catch(
+			(error: unknown) => {
+				// A user who may not list indexes still writes, and a view has none.
+				if (error instanceof MongoServerError) return [];
+				throw error;
+			},
+		);
+		const unique = indexes.filter(
+			({ unique, key }) => unique && isDeepStrictEqual(Object.keys(key).sort(), paths.toSorted()),
+		);
+		const collation = unique.find((index) => index.collation)?.collation;
+		const own = indexes.find(({ name }) => name === '_id_')?.collation;
+		if (unique.length === 0 || isDeepStrictEqual(collation, own)) return undefined;
+		return collation ?? { locale: 'simple' };
+	};
+	return remember(
+		client,
+		`\0collation\0${namespaceText(target)}\0${paths.join()}`,
+		ask,
+		() => true,
+	);
 }

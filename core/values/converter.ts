@@ -1,23 +1,25 @@
 import { types } from 'node:util';
+
 import { Binary, BSONRegExp, BSONSymbol, Code, Decimal128, type Document, ObjectId } from 'bson';
+
 import { atOnce, type Steps } from '../support/steps';
-import { toDeclaredType } from './cells/declaredTypes';
 import { blankObject, documentOf, isDocument, isPlainObject } from './bson/documents';
 import { mayBeReordered } from './bson/fieldNames';
-import type { FieldTypeTree } from './cells/fieldTypeTree';
-import { fromInstance, unstorable } from './ejson/foreignValues';
 import { MAX_DEPTH, MAX_DOCUMENT_BYTES } from './bson/limits';
-import { mayHoldValue, readLiteral } from './shell/literalSyntax';
 import { bigintToBson, numberToBson } from './bson/numbers';
 import { atPath, LimitFault, tooDeep, ValueFault } from './bson/valueFault';
-import type { ValueOptions } from './valueOptions';
 import {
 	FIELD_ORDER,
 	isReservedName,
 	LITERAL_DOCUMENT,
 	type TypeWrapper,
 } from './bson/wrapperNames';
+import { toDeclaredType } from './cells/declaredTypes';
+import type { FieldTypeTree } from './cells/fieldTypeTree';
+import { fromInstance, unstorable } from './ejson/foreignValues';
 import { markedFields, unwrap } from './ejson/wrappers';
+import { mayHoldValue, readLiteral } from './shell/literalSyntax';
+import type { ValueOptions } from './valueOptions';
 
 type Fields = Record<string, unknown>;
 type Declared = FieldTypeTree | undefined;
@@ -35,7 +37,10 @@ function checkText(text: string): void {
 
 function checkName(name: string): void {
 	if (name.isWellFormed() && !name.includes('\0')) return;
-	throw new ValueFault('has a zero byte or half of a character in its name', 'Rename the field.');
+	throw new ValueFault(
+		'has a zero byte or half of a character in its name',
+		"Rename the field. If it is a file's heading, that file is probably UTF-16: choose this encoding where it is read.",
+	);
 }
 
 /** The part of a wrapped value's size that has no bound. */
@@ -177,12 +182,13 @@ export class Converter {
 	private *array(array: readonly unknown[], declared: Declared, depth: number): Steps<unknown[]> {
 		if (depth >= MAX_DEPTH) throw tooDeep();
 		this.grow(array.length * 3 + 5);
-		const { ignoreNullValues } = this.options;
+		const { ignoreNullValues, ignoreEmptyText } = this.options;
 		const values: unknown[] = [];
 		let index = 0;
 		try {
 			for (; index < array.length; index++) {
 				const json = array[index];
+				if (json === '' && ignoreEmptyText) continue;
 				const inner = declared?.element(index);
 				const value = this.isSimple(json)
 					? this.simple(json, inner)
@@ -256,7 +262,7 @@ export class Converter {
 				const name = names[index];
 				const json = jsonOf(name);
 				this.grow(name.length + 2);
-				if (json === undefined) continue;
+				if (json === undefined || (json === '' && this.options.ignoreEmptyText)) continue;
 				checkName(name);
 				const inner = declared?.field(name);
 				const value = this.isSimple(json)

@@ -162,6 +162,12 @@ export const valueOptions = {
 		default: false,
 		defaultInVersion2: true,
 	}),
+	ignoreEmptyText: booleanOption({
+		label: 'Ignore Empty Text',
+		description:
+			'Whether to leave out fields and list elements that are empty text, such as blank cells, at every depth',
+		default: false,
+	}),
 	fieldTypes,
 	...cellOptions,
 };

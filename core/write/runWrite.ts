@@ -18,7 +18,7 @@ import { setupWarnings } from './statements/setupWarnings';
 
 async function write(context: WriteContext): Promise<ItemOutcome[]> {
 	const { settings } = context;
-	const commit = settings.commit();
+	const commit = settings.commit(context.origin?.batch !== undefined);
 	if (settings.operation === 'rollup') return await writeRollup(context, commit);
 	if (commit.checkpointStore !== 'none') return await writeItemsOnce(context, commit);
 	if (settings.outputMode === 'complete') return await writeComplete(context);

@@ -1,5 +1,6 @@
 import { fieldTypeRow } from '../../core/values/valueOptions';
 import { commitOptions } from '../../core/write/model/commitOptions';
+import { fieldActionRow } from '../../core/write/model/fieldActions';
 import { metricRow, rollupOptions } from '../../core/write/model/rollupOptions';
 import { OPERATIONS_OF, writeOptions } from '../../core/write/model/writeOptions';
 import { queueOptions } from '../runtime/messageOptions';
@@ -26,6 +27,7 @@ const pick = fieldPicker(
 				'Whether to write in order, and stop an array at its first item that fails. Other messages are written either way.',
 		},
 		metrics: { columns: fieldPicker(metricRow)('operator', 'field', 'as') },
+		fieldActions: { columns: fieldPicker(fieldActionRow)('path', 'action', 'value') },
 		fieldTypes: { columns: fieldPicker(fieldTypeRow)('path', 'type') },
 		batchId: {
 			sources: ['msg'],
@@ -40,7 +42,7 @@ const pick = fieldPicker(
 		checkpointStore: {
 			blankLabel: 'Automatic',
 			description:
-				"Where to record which input has been written, so that a repeat is skipped. Automatic is 'MongoDB Collection' for a rollup or with a 'Batch ID', else 'None'.",
+				"Where to record which input has been written, so that a repeat is skipped. Automatic is 'MongoDB Collection' for a rollup, with a 'Batch ID', and behind a change stream for the actions 'Increment' and 'Append to List', else 'None'.",
 			choices: commitOptions.checkpointStore.choices?.map((choice) =>
 				choice.value === 'staticData'
 					? {
@@ -68,6 +70,7 @@ export const writeForm: Form = {
 				'database',
 				'collection',
 				'idFieldList',
+				'fieldActions',
 				'dimensions',
 				'timeDimension',
 				'timeField',
@@ -92,6 +95,7 @@ export const writeForm: Form = {
 			title: 'Writing',
 			fields: pick(
 				'upsertDocument',
+				'allMatches',
 				'mergeNestedObjects',
 				'ignoreDuplicatesOnInsert',
 				'outputMode',
@@ -107,7 +111,9 @@ export const writeForm: Form = {
 				'matchTypes',
 				'fieldTypes',
 				'convertJson',
+				'excludeFields',
 				'ignoreNullValues',
+				'ignoreEmptyText',
 				'dateFormat',
 				'decimalMark',
 				'timezone',

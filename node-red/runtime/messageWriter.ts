@@ -113,7 +113,7 @@ export class MessageWriter {
 	private enqueue(message: Message, answer?: Answer): void {
 		const { payload, ackToken, parts } = message;
 		const settings = message.readSettings();
-		const commit = this.commitSettings.get(settings) ?? settings.commit();
+		const commit = this.commitSettings.get(settings) ?? settings.commit(true);
 		this.commitSettings.set(settings, commit);
 		const { batchId, checkpointStore, isStoreChosen } = commit;
 		const goesByBatch = checkpointStore !== 'none' && !batchId;

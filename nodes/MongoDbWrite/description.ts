@@ -30,7 +30,10 @@ const COMMON_OPTIONS: WriteOptionName[] = [
 	'upsertDocument',
 	'ignoreDuplicatesOnInsert',
 	'mergeNestedObjects',
+	'allMatches',
+	'excludeFields',
 	'ignoreNullValues',
+	'ignoreEmptyText',
 	'convertJson',
 	'output',
 	'outputExtendedJson',
@@ -114,7 +117,7 @@ function tableOption(name: WriteOptionName): INodeProperties {
 
 const options: INodeProperties[] = [
 	...(Object.keys(writeOptions) as WriteOptionName[])
-		.filter((name) => name !== 'operation' && name !== 'idFieldList')
+		.filter((name) => name !== 'operation' && name !== 'idFieldList' && name !== 'fieldActions')
 		.map(tableOption),
 	...Object.entries(commitOptions).map(([name, spec]) =>
 		optionProperty(name, spec, COMMIT_EXTRAS[name]),

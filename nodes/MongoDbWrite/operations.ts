@@ -1,5 +1,6 @@
 import type { INodeProperties } from 'n8n-workflow';
 
+import { fieldActionRow, fieldActions } from '../../core/write/model/fieldActions';
 import { metricRow, rollupOptions } from '../../core/write/model/rollupOptions';
 import type { Operation } from '../../core/write/model/writeOptions';
 import { optionProperty } from '../shared/optionProperty';
@@ -60,5 +61,16 @@ export const OPERATION_FORMS: Record<Operation, OperationForm> = {
 			optionProperty(name, rollupOptions[name]),
 		),
 	},
-	update: { action: 'Insert or update documents' },
+	update: {
+		action: 'Insert or update documents',
+		properties: [
+			rowsProperty('fieldActions', fieldActions, [
+				optionProperty('path', fieldActionRow.path, { requiresDataPath: 'single' }),
+				optionProperty('action', fieldActionRow.action, { noDataExpression: true }),
+				optionProperty('value', fieldActionRow.value, {
+					displayOptions: { hide: { action: ['unset'] } },
+				}),
+			]),
+		],
+	},
 };

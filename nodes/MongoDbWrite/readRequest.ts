@@ -15,6 +15,7 @@ import { commitHost } from './commitHost';
 import { unwrapRows } from './rowParameters';
 
 const LOCATORS = ['database', 'collection', 'idFieldList'];
+const HOLD_VALUES = ['document', 'fieldActions'];
 const ITEM_SOURCES = ['dataMode', 'document'];
 
 function holdsExpression(value: unknown): boolean {
@@ -31,12 +32,21 @@ function dependsOnItem(value: unknown): boolean {
 	return typeof value === 'object' && value !== null && Object.values(value).some(dependsOnItem);
 }
 
+/** Evaluates each expression by itself, since getNodeParameter turns the dates inside an object into text. */
+function evaluateParts(context: IExecuteFunctions, raw: unknown, index: number): unknown {
+	if (!holdsExpression(raw)) return raw;
+	if (typeof raw === 'string') return context.evaluateExpression(raw.slice(1), index);
+	if (Array.isArray(raw)) return raw.map((part) => evaluateParts(context, part, index));
+	const parts = Object.entries(raw as object);
+	return Object.fromEntries(
+		parts.map(([name, part]) => [name, evaluateParts(context, part, index)]),
+	);
+}
+
 function evaluate(context: IExecuteFunctions, path: string, raw: unknown, index: number): unknown {
 	try {
-		// getNodeParameter would turn the dates inside an expression's object into text.
-		if (path === 'document' && typeof raw === 'string' && holdsExpression(raw)) {
-			return context.evaluateExpression(raw.slice(1), index);
-		}
+		if (HOLD_VALUES.includes(path) && holdsExpression(raw))
+			return evaluateParts(context, raw, index);
 		return context.getNodeParameter(path, index, '', { extractValue: LOCATORS.includes(path) });
 	} catch (error) {
 		throw new StreamsError(

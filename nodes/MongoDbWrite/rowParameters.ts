@@ -4,7 +4,7 @@ import type { OptionSpec } from '../../core/options/optionSpec';
 import { isPlainObject } from '../../core/values/bson/documents';
 
 /** n8n saves a list of rows under the name of one row, as in `{metric: rows}`. */
-const ROW_NAMES = { fieldTypes: 'field', metrics: 'metric' };
+const ROW_NAMES = { fieldActions: 'field', fieldTypes: 'field', metrics: 'metric' };
 
 export function rowsProperty(
 	name: keyof typeof ROW_NAMES,

@@ -1,3 +1,5 @@
+import { isDeepStrictEqual } from 'node:util';
+
 import { type Namespace, namespaceText } from '../../mongo/collectionFacts';
 import { keyText } from '../statements/documentKey';
 import type { PreparedWrite } from '../statements/prepare';
@@ -27,7 +29,12 @@ function hashOf(text: string): number {
 }
 
 function sharesCommand(a: PreparedWrite, b: PreparedWrite): boolean {
-	return a.statement.kind === b.statement.kind && a.settings.commandKey === b.settings.commandKey;
+	return (
+		a.statement.kind === b.statement.kind &&
+		a.settings.commandKey === b.settings.commandKey &&
+		(a.statement.collation === b.statement.collation ||
+			isDeepStrictEqual(a.statement.collation, b.statement.collation))
+	);
 }
 
 const hasRoom = ({ bytes }: CommandBatch, { bson }: PreparedWrite): boolean =>

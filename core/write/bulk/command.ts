@@ -3,6 +3,7 @@ import {
 	type BulkOperationBase,
 	type BulkWriteResult,
 	type ClientSession,
+	type CollationOptions,
 	type Collection,
 	type MongoBulkWriteError,
 	type MongoClient,
@@ -17,10 +18,18 @@ import type { StreamsError } from '../../support/errors';
 import type { DoneOutcome, FaultOutcome, ItemOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
 import type { WriteSettings } from '../model/writeSettings';
+import { keyText } from '../statements/documentKey';
 import type { PreparedWrite } from '../statements/prepare';
 import { filterKeyOf } from '../statements/statement';
-import { countByKey, type LookupOptions, predictDeletes, predictUpdates } from './matches';
-import { commandErrorOf, failedCommand, refusedItem, unconfirmed } from './refusal';
+import { checkComparisons } from './actionMisfits';
+import {
+	countByKey,
+	type LookupOptions,
+	predictAllMatches,
+	predictDeletes,
+	predictUpdates,
+} from './matches';
+import { commandErrorOf, failedCommand, partlyRefused, refusedItem, unconfirmed } from './refusal';
 
 /** Each part that the settings leave out stays as the URI has it. */
 export function writeConcernFor(
@@ -52,16 +61,18 @@ export class Command {
 
 	constructor(
 		private readonly context: WriteContext,
-		private readonly writes: readonly PreparedWrite[],
+		private writes: readonly PreparedWrite[],
 		private readonly isOrdered: boolean,
 		private readonly session?: ClientSession,
 	) {
-		const [{ database, collection, settings }] = writes;
+		const [{ database, collection, settings, statement }] = writes;
 		const writeConcern = session ? undefined : writeConcernFor(context.client, settings);
 		this.isAcknowledged = writeConcern?.w !== 0;
 		this.collection = context.client.db(database).collection(collection);
-		this.lookup = { session, ...(settings.comment && { comment: settings.comment }) };
-		const options = { ...this.lookup, writeConcern };
+		const shared = { session, ...(settings.comment && { comment: settings.comment }) };
+		const collation = statement.collation as CollationOptions | undefined;
+		this.lookup = collation ? { ...shared, collation } : shared;
+		const options = { ...shared, writeConcern };
 		this.bulk = isOrdered
 			? this.collection.initializeOrderedBulkOp(options)
 			: this.collection.initializeUnorderedBulkOp(options);
@@ -84,9 +95,13 @@ export class Command {
 
 	/** Outcomes for the leading writes, at least one. The others were not tried. */
 	async send(): Promise<ItemOutcome[]> {
+		const misfit = await this.stopBeforeMisfit();
+		if (misfit) return [misfit];
 		this.fill();
+		const { allMatches } = this.writes[0].settings;
 		const deletesSeveral = this.writes[0].statement.kind === 'delete' && this.writes.length > 1;
-		const before = deletesSeveral && this.isAcknowledged ? await this.count() : undefined;
+		const before =
+			(deletesSeveral || allMatches) && this.isAcknowledged ? await this.count() : undefined;
 		let result: BulkWriteResult;
 		try {
 			result = await this.bulk.execute();
@@ -101,6 +116,23 @@ export class Command {
 		return await this.readOutcomes(result, before);
 	}
 
+	/** Keeps the leading writes whose comparisons fit, or says why the first one's do not. */
+	private async stopBeforeMisfit(): Promise<FaultOutcome | undefined> {
+		if (!this.writes.some(({ statement }) => statement.comparisons)) return undefined;
+		try {
+			const verdict = await checkComparisons(this.collection, this.writes, this.lookup);
+			if (typeof verdict !== 'number') return verdict;
+			this.writes = this.writes.slice(0, verdict);
+		} catch (error) {
+			if (this.session) throw error;
+			const { message } = explainError(error, this.context.connection.secrets);
+			this.context.warnings.add(
+				`The stored values could not be read, so 'Keep Lowest' and 'Keep Highest' may have compared unlike types. ${message}`,
+			);
+		}
+		return undefined;
+	}
+
 	private failAll(cause: unknown): FaultOutcome[] {
 		if (this.session) throw cause;
 		const { secrets } = this.context.connection;
@@ -112,8 +144,8 @@ export class Command {
 	}
 
 	private async count(): Promise<Map<string, number> | undefined> {
-		const keys = this.writes.flatMap(({ statement }) =>
-			statement.alwaysWrites ? [] : [filterKeyOf(statement)],
+		const keys = this.writes.flatMap(({ statement, settings }) =>
+			statement.alwaysWrites && !settings.allMatches ? [] : [filterKeyOf(statement)],
 		);
 		try {
 			return await countByKey(this.collection, keys, this.lookup);
@@ -142,16 +174,52 @@ export class Command {
 			const isDuplicate = refusal.code === ServerCode.duplicateKey;
 			if (isDuplicate && write.settings.ignoreDuplicatesOnInsert)
 				return unknown ?? skippedDuplicate(write);
-			if (!isDuplicate) forgetCollectionFacts(this.context.client);
-			return withGeneratedId(refusedItem(refusal), write);
+			const { statement, settings } = write;
+			// An update's duplicate may come from an index whose collation is not known yet.
+			if (!isDuplicate || statement.kind === 'update') forgetCollectionFacts(this.context.client);
+			const refused = refusedItem(refusal, settings.fieldActions);
+			const metSeveral =
+				settings.allMatches && (!before || (before.get(keyText(statement.key)) ?? 0) > 1);
+			return metSeveral && !this.session ? partlyRefused(refused) : withGeneratedId(refused, write);
 		});
 		// A refusal has aborted the transaction, and with it what the other items did.
 		const isVoid = this.session && refusals.size > 0;
-		if (!unknown && !isVoid && totalOf(result) < tried.length - refusals.size) {
+		const { allMatches } = tried[0].settings;
+		if (!unknown && !isVoid && (allMatches || totalOf(result) < tried.length - refusals.size)) {
 			const applied = [...tried.keys()].filter((position) => !refusals.has(position));
-			await this.markUnmatched(outcomes, applied, result, before);
+			if (allMatches) this.markAllMatches(outcomes, applied, result, before);
+			else await this.markUnmatched(outcomes, applied, result, before);
 		}
 		return outcomes;
+	}
+
+	/** The reply has one total for the command. The counts from before share it out among the items. */
+	private markAllMatches(
+		outcomes: ItemOutcome[],
+		applied: number[],
+		{ matchedCount, deletedCount, upsertedIds }: BulkWriteResult,
+		before?: Map<string, number>,
+	): void {
+		const total = matchedCount + deletedCount;
+		const statements = applied.map((position) => this.writes[position].statement);
+		const wasUpserted = (at: number): boolean => applied[at] in upsertedIds;
+		const isSettled = this.writes.length === 1 || total === 0;
+		const counts = isSettled
+			? applied.map(() => total)
+			: before && predictAllMatches(statements, before, wasUpserted);
+		const uncertain = counts?.reduce((sum, count) => sum + count, 0) !== total;
+		for (const [at, { alwaysWrites, id }] of statements.entries()) {
+			const matched = counts?.[at];
+			const outcome =
+				matched === 0 && !alwaysWrites
+					? { status: 'unmatched' as const, id }
+					: (outcomes[applied[at]] as DoneOutcome);
+			outcomes[applied[at]] = {
+				...outcome,
+				...(counts && { matched }),
+				...(uncertain && { uncertain }),
+			};
+		}
 	}
 
 	/**

@@ -1,4 +1,4 @@
-import type { ClientSession, Collection } from 'mongodb';
+import type { ClientSession, CollationOptions, Collection } from 'mongodb';
 
 import { type DocumentKey, filterFor, keyText } from '../statements/documentKey';
 import { filterKeyOf, type Statement } from '../statements/statement';
@@ -6,6 +6,7 @@ import { filterKeyOf, type Statement } from '../statements/statement';
 export interface LookupOptions {
 	session?: ClientSession;
 	comment?: string;
+	collation?: CollationOptions;
 }
 
 /**
@@ -79,4 +80,19 @@ export function predictUpdates(
 			alwaysWrites ||
 			((after.get(texts[position]) ?? 0) > 0 && position > (createdAt.get(texts[position]) ?? -1)),
 	);
+}
+
+/** How many documents each statement of 'All Matches' met, from counts taken before the command. */
+export function predictAllMatches(
+	statements: readonly Statement[],
+	before: Map<string, number>,
+	wasUpserted: (position: number) => boolean,
+): number[] {
+	const stored = new Map(before);
+	return statements.map(({ kind, key }, position) => {
+		const text = keyText(key);
+		const count = wasUpserted(position) ? 0 : (stored.get(text) ?? 0);
+		stored.set(text, kind === 'delete' ? 0 : count + Number(wasUpserted(position)));
+		return count;
+	});
 }

@@ -3,7 +3,9 @@ import { MongoBulkWriteError, MongoError, MongoNetworkError, type WriteError } f
 import { explainError } from '../../mongo/explainError';
 import { ServerCode, serverCodeOf } from '../../mongo/serverCodes';
 import { StreamsError } from '../../support/errors';
+import type { FieldAction } from '../model/fieldActions';
 import type { FaultOutcome } from '../model/outcome';
+import { explainMisfit } from './actionMisfits';
 
 const MAX_REASON_LENGTH = 500;
 
@@ -36,17 +38,30 @@ const REFUSED_UP_FRONT = new Set([
 ]);
 
 const CHECK_FIRST =
-	'Look at the collection before you send it again: a write by ID is safe to repeat, an insert without _id is not.';
+	'Look at the collection before you send it again: a write by ID is safe to repeat, an insert without _id, an increment and an append are not.';
 
-export function refusedItem({ code, errmsg = '', errInfo }: WriteError): FaultOutcome {
+export function refusedItem(
+	{ code, errmsg = '', errInfo }: WriteError,
+	actions: readonly FieldAction[] = [],
+): FaultOutcome {
 	const remedy = REMEDIES[code] ?? 'Correct what the server names, and send the item again.';
 	const reason = errmsg.slice(0, MAX_REASON_LENGTH);
 	return {
 		status: 'failed',
-		error: new StreamsError('WRITE_REFUSED', `MongoDB refused the item: ${reason}`, remedy),
+		error:
+			explainMisfit(reason, actions) ??
+			new StreamsError('WRITE_REFUSED', `MongoDB refused the item: ${reason}`, remedy),
 		serverCode: code,
 		serverDetails: errInfo,
 	};
+}
+
+/** Outside a transaction, an update of several documents keeps what it did before it was refused. */
+export function partlyRefused(outcome: FaultOutcome): FaultOutcome {
+	const cause = outcome.error;
+	const message = `${cause.message.replace(/\.$/, '')}. Other documents with that ID may have been changed`;
+	const error = new StreamsError('OUTCOME_UNKNOWN', message, cause.remedy, { cause });
+	return { ...outcome, status: 'unknown', error, cause };
 }
 
 function unknownOutcome(cause: StreamsError, serverCode?: number): FaultOutcome {

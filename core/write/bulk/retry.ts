@@ -1,22 +1,51 @@
 import { namespaceText } from '../../mongo/collectionFacts';
 import { StreamsError } from '../../support/errors';
 import { Pacer } from '../../support/pacer';
+import { accumulates } from '../model/fieldActions';
 import { isFault, type ItemOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
+import { isSafeToRepeat, type WriteSettings } from '../model/writeSettings';
 import { keyText } from '../statements/documentKey';
 import { type PendingItem, type PreparedWrite, Preparer } from '../statements/prepare';
+
+const NOT_SENT_AGAIN =
+	"Items of unknown outcome were not sent again, because their actions would count twice. With 'Checkpoint Store' set to 'MongoDB Collection', a retry can tell whether they arrived.";
 
 const documentOf = (write: PreparedWrite): string =>
 	`${namespaceText(write)}\0${keyText(write.statement.key)}`;
 
-/** An insert that may have arrived keeps the `_id` that it was given then. */
+/**
+ * An insert that may have arrived keeps the `_id` that it was given then. An item that may have been
+ * counted is sent again only with `isRecorded`: a commit log then shows that it did not arrive.
+ */
 export function prepareAgain(
 	context: WriteContext,
 	preparer: Preparer,
 	index: number,
+	isRecorded = false,
 ): PendingItem {
 	const earlier = context.earlierOutcomes?.[index];
+	if (earlier?.status === 'unknown' && !isRecorded && !isSafeToRepeat(context.settings)) {
+		context.warnings.add(NOT_SENT_AGAIN);
+		return { index, outcome: earlier };
+	}
 	return preparer.prepare(index, earlier && isFault(earlier) ? earlier.generatedId : undefined);
+}
+
+/** Prepares items that were written before: their fields are set again, but nothing is counted again. */
+export function repeatPreparer(context: WriteContext): Preparer {
+	const known = new WeakMap<WriteSettings, WriteSettings>();
+	const settingsAt = (index: number): WriteSettings => {
+		const settings = context.settingsAt(index);
+		const fieldActions = settings.fieldActions.map((row) => ({
+			...row,
+			isApplied: accumulates(row),
+		}));
+		const repeated = known.get(settings) ?? { ...settings, fieldActions };
+		known.set(settings, repeated);
+		return repeated;
+	};
+	return new Preparer({ ...context, settingsAt });
 }
 
 /** The items that are still to write. Those that an earlier attempt settled keep their outcome. */

@@ -2,7 +2,7 @@ import type { ClientSession } from 'mongodb';
 
 import { StreamsError } from '../../support/errors';
 import { ItemRefusedInTransaction, writePrepared } from '../bulk/bulkExecutor';
-import { LaterWrites, prepareAgain, settleRepeats } from '../bulk/retry';
+import { LaterWrites, prepareAgain, repeatPreparer, settleRepeats } from '../bulk/retry';
 import { isFault, type ItemOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
 import { type PendingItem, type PreparedItem, Preparer } from '../statements/prepare';
@@ -21,11 +21,15 @@ export class ItemWriter implements ChunkWriter {
 	/** Items that aborted a transaction. The rerun leaves them out. */
 	readonly refused = new Map<number, ItemOutcome>();
 	private laterWrites?: LaterWrites;
+	private repeater?: Preparer;
+	private isRecorded = false;
 
 	/** With `isAllOrNothing`, a chunk in a transaction commits only if no item of it fails. */
 	constructor(
 		private readonly context: WriteContext,
 		private readonly isAllOrNothing: boolean,
+		/** Whether a commit record is saved in each transaction. */
+		private readonly keepsRecords = false,
 	) {
 		this.isOrdered = context.settings.ordered;
 		this.preparer = new Preparer(context);
@@ -37,6 +41,7 @@ export class ItemWriter implements ChunkWriter {
 		isDone: (index: number) => boolean,
 	): Promise<Chunk> {
 		this.laterWrites ??= await LaterWrites.find(this.context, this.preparer, pending[0], isDone);
+		this.isRecorded = session !== undefined && this.keepsRecords;
 		const repeats = new Map<number, number[]>();
 		const generatedIds = new Map<number, unknown>();
 		let chunk: Chunk;
@@ -81,7 +86,7 @@ export class ItemWriter implements ChunkWriter {
 			const later = this.laterWrites?.after(item) ?? [];
 			if (later.length > 0) repeats.set(index, later);
 			yield item;
-			for (const repeat of later) yield await this.itemAt(repeat);
+			for (const repeat of later) yield await this.repeatAt(repeat);
 			bytes += item.bson.length;
 			if (bytes >= MAX_CHUNK_BYTES || performance.now() > deadline) return;
 		}
@@ -89,7 +94,15 @@ export class ItemWriter implements ChunkWriter {
 
 	private itemAt(index: number): PendingItem {
 		const outcome = this.refused.get(index);
-		return outcome ? { index, outcome } : prepareAgain(this.context, this.preparer, index);
+		return outcome
+			? { index, outcome }
+			: prepareAgain(this.context, this.preparer, index, this.isRecorded);
+	}
+
+	private repeatAt(index: number): PendingItem {
+		const outcome = this.refused.get(index);
+		this.repeater ??= repeatPreparer(this.context);
+		return outcome ? { index, outcome } : this.repeater.prepare(index);
 	}
 }
 

@@ -109,7 +109,8 @@ export async function writeItemsOnce(
 	const writer =
 		context.settings.outputMode === 'complete'
 			? completeWriter(context)
-			: (needsFence && fencedWriter(context)) || new ItemWriter(context, isAllOrNothing);
+			: (needsFence && fencedWriter(context)) ||
+				new ItemWriter(context, isAllOrNothing, settings.checkpointStore === 'collection');
 	const targets = settings.checkpointStore === 'collection' ? await namedTargets(context) : [];
 	return await commitOnce(context, settings, writer, targets);
 }

@@ -22,7 +22,7 @@ export const commitOptions = {
 	checkpointStore: choiceOption({
 		label: 'Checkpoint Store',
 		description:
-			"Where to record which input has been written, so that a repeat is skipped. Without this option a rollup uses 'MongoDB Collection', and the other operations 'None'.",
+			"Where to record which input has been written, so that a repeat is skipped. Without this option it is 'MongoDB Collection' for a rollup, and behind the trigger for the actions 'Increment' and 'Append to List'. Otherwise it is 'None'.",
 		default: 'none',
 		choices: [
 			{
@@ -60,12 +60,12 @@ export interface CommitSettings extends OptionValues<typeof commitOptions> {
 export function resolveCommitSettings(
 	given: Readonly<Record<string, unknown>>,
 	uri: UriProperties,
-	isRollup: boolean,
+	needsStore: boolean,
 ): CommitSettings {
 	const values = resolveOptions(commitOptions, given, uri);
 	const isStoreChosen = Boolean(given.checkpointStore);
 	if (!isStoreChosen) {
-		const isNeeded = isRollup || values.batchId !== '';
+		const isNeeded = needsStore || values.batchId !== '';
 		if (values.checkpointLocation) values.checkpointStore = 'directory';
 		else if (isNeeded) values.checkpointStore = 'collection';
 	}

@@ -13,6 +13,8 @@ export interface DoneOutcome {
 	idIsGenerated?: boolean;
 	/** The status is the likeliest one, but the server's reply does not prove it. */
 	uncertain?: boolean;
+	/** Under 'All Matches', how many stored documents had the item's ID. */
+	matched?: number;
 	/** A rollup's document for this item: the same object for all items of one group. */
 	group?: JsonObject;
 }
@@ -32,7 +34,7 @@ export interface FaultOutcome {
 
 export type ItemOutcome = DoneOutcome | FaultOutcome;
 
-export type OutcomeCounts = Record<ItemOutcome['status'], number>;
+export type OutcomeCounts = Record<ItemOutcome['status'], number> & { matched?: number };
 
 export interface WriteReport {
 	/** One for each item, in input order. */
@@ -50,7 +52,10 @@ export const isWritten = ({ status }: ItemOutcome): boolean =>
 export function countOutcomes(outcomes: readonly ItemOutcome[]): OutcomeCounts {
 	const zeros = [...DONE_STATUSES, ...FAULT_STATUSES].map((status) => [status, 0]);
 	const counts = Object.fromEntries(zeros) as OutcomeCounts;
-	for (const { status } of outcomes) counts[status]++;
+	for (const outcome of outcomes) {
+		counts[outcome.status]++;
+		if ('matched' in outcome) counts.matched = (counts.matched ?? 0) + (outcome.matched ?? 0);
+	}
 	return counts;
 }
 

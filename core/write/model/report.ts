@@ -36,10 +36,14 @@ export function outcomeWarnings(outcomes: readonly ItemOutcome[]): string[] {
 	return warnings;
 }
 
-export function resultJson({ status, id, uncertain }: DoneOutcome, extended: boolean): Json {
+export function resultJson(
+	{ status, id, matched, uncertain }: DoneOutcome,
+	extended: boolean,
+): Json {
 	return {
 		status,
 		...(id !== undefined && { _id: valueToJson(id, extended) }),
+		...(matched !== undefined && { matched }),
 		...(uncertain && { uncertain }),
 	};
 }

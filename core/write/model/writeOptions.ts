@@ -2,6 +2,7 @@ import { connectionOptions } from '../../mongo/connectionOptions';
 import { booleanOption, choiceOption, integerOption, textOption } from '../../options/optionSpec';
 import { fieldNameOption } from '../../values/fieldNameOption';
 import { valueOptions } from '../../values/valueOptions';
+import { fieldActions } from './fieldActions';
 
 export const writeOptions = {
 	operation: choiceOption({
@@ -46,6 +47,19 @@ export const writeOptions = {
 		placeholder: 'e.g. shop, customer.id',
 		sourceName: 'idFieldList',
 		default: '_id',
+	}),
+	fieldActions,
+	allMatches: booleanOption({
+		label: 'All Matches',
+		description: "Whether to change every document that has the item's ID, instead of one",
+		default: false,
+	}),
+	excludeFields: fieldNameOption({
+		isList: true,
+		label: 'Exclude Fields',
+		description:
+			'Fields of the item that are not written, separated by commas. Dots reach into objects and through lists.',
+		placeholder: 'e.g. row_number',
 	}),
 	upsertDocument: booleanOption({
 		label: 'Insert If Not Found',
@@ -157,6 +171,10 @@ export type Operation = typeof writeOptions.operation.default;
 export const OPERATIONS_OF: Partial<Record<WriteOptionName, readonly Operation[]>> = {
 	idFieldList: ['replace', 'update', 'delete'],
 	upsertDocument: ['replace', 'update'],
+	fieldActions: ['update'],
+	allMatches: ['update', 'delete'],
+	excludeFields: ['insert', 'replace', 'update'],
+	ignoreEmptyText: ['insert', 'replace', 'update'],
 	mergeNestedObjects: ['update'],
 	ignoreDuplicatesOnInsert: ['insert'],
 	ignoreNullValues: ['insert', 'replace', 'update'],

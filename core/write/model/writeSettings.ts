@@ -13,6 +13,8 @@ import { BoundedCache } from '../../support/boundedCache';
 import { splitCommaList } from '../../support/commaList';
 import { StreamsError } from '../../support/errors';
 import { type CommitSettings, resolveCommitSettings } from './commitOptions';
+import { accumulates, pathsOverlap, refuseActionsOnIds } from './fieldActions';
+import { stepsOf } from './fieldPaths';
 import { rollupOptions, type RollupOptions } from './rollupOptions';
 import { OPERATIONS_OF, RUN_WIDE_OPTIONS, writeOptions } from './writeOptions';
 
@@ -31,6 +33,7 @@ export interface WriteSettings extends WriteOptionValues {
 	database: string;
 	collection: string;
 	idPaths: readonly string[];
+	excludedPaths: readonly string[];
 	/** The parts of the write concern that the options set. The URI supplies the others. */
 	writeConcern: { w?: W; journal?: boolean; wtimeoutMS?: number };
 	/** Equal for settings whose items can share a command. */
@@ -39,7 +42,7 @@ export interface WriteSettings extends WriteOptionValues {
 	comparisonKeys: Readonly<Record<string, string | undefined>>;
 	// The options below hold for the whole run, so they are checked only when the run asks for
 	// them: a wrong one then stops the write instead of failing a single item.
-	commit(): CommitSettings;
+	commit(isBehindTrigger?: boolean): CommitSettings;
 	rollup(): RollupOptions;
 	uriWarnings(): string[];
 }
@@ -48,7 +51,11 @@ function refuse(message: string, remedy: string): never {
 	throw new StreamsError('INVALID_OPTION', message, remedy);
 }
 
-function parseIdPaths(list: string): string[] {
+/** Whether items that are written a second time leave the figures and lists as they were. */
+export const isSafeToRepeat = ({ operation, fieldActions }: WriteOptionValues): boolean =>
+	operation !== 'rollup' && !fieldActions.some((row) => accumulates(row) && !row.isApplied);
+
+function parseIdPaths(list: string, version: NodeVersion): string[] {
 	const paths = splitCommaList(list);
 	const bad = paths.find((path) => path.split('.').some((name) => /^(\$|$)|\0/.test(name)));
 	if (bad !== undefined) {
@@ -57,7 +64,30 @@ function parseIdPaths(list: string): string[] {
 			'List field names separated by commas, such as: shop, customer.id. No part of a name may be empty or start with $.',
 		);
 	}
+	const dotted = paths.find((path) => path.includes('.') && stepsOf(path, version).length === 1);
+	if (dotted !== undefined) {
+		refuse(
+			`'ID Fields' holds "${dotted.slice(0, 60)}", a name with a dot of its own, which cannot be matched on`,
+			'Rename that field before this node.',
+		);
+	}
 	return [...new Set(paths)];
+}
+
+/** An action that takes the item's own value does not write it as it is, so that field stays. */
+function parseExcludedPaths(options: WriteOptionValues, idPaths: readonly string[]): string[] {
+	const { operation, excludeFields, fieldActions } = options;
+	const paths = splitCommaList(excludeFields).filter(Boolean);
+	const id = idPaths.find((idPath) => paths.some((path) => pathsOverlap(path, idPath)));
+	if (id !== undefined && operation !== 'insert') {
+		refuse(
+			`'Exclude Fields' leaves out the ID field "${id}"`,
+			"Take it off that list, or choose other 'ID Fields'.",
+		);
+	}
+	return paths.filter(
+		(path) => !fieldActions.some((row) => row.path === path && row.value === undefined),
+	);
 }
 
 function parseW(text: string): W | undefined {
@@ -141,20 +171,33 @@ export function resolveWriteSettings(given: Given, connection: ConnectionTarget)
 		);
 	}
 	let applying: WriteSettings | undefined;
+	const idPaths = parseIdPaths(options.idFieldList, versionOf(given));
+	refuseActionsOnIds(options.fieldActions, idPaths);
 	return {
 		...options,
 		version: versionOf(given),
 		database,
 		collection,
-		idPaths: parseIdPaths(options.idFieldList),
+		idPaths,
+		excludedPaths: parseExcludedPaths(options, idPaths),
 		writeConcern,
-		commandKey: JSON.stringify([options.comment, options.maxBatchSize, writeConcern]),
+		commandKey: JSON.stringify([
+			options.comment,
+			options.maxBatchSize,
+			options.allMatches,
+			writeConcern,
+		]),
 		comparisonKeys: Object.fromEntries(
 			COMPARED_OPTIONS.map((name) => [name, JSON.stringify(given[name])]),
 		),
 		asApplyChanges: () =>
 			(applying ??= resolveWriteSettings({ ...given, operation: 'applyChanges' }, connection)),
-		commit: () => resolveCommitSettings(given, uri, operation === 'rollup'),
+		commit: (isBehindTrigger = false) =>
+			resolveCommitSettings(
+				given,
+				uri,
+				operation === 'rollup' || (isBehindTrigger && !isSafeToRepeat(options)),
+			),
 		rollup: () => resolveOptions(rollupOptions, given, uri),
 		uriWarnings: () => overriddenUriWarnings(ALWAYS_GIVEN, given, uri),
 	};

@@ -2,12 +2,17 @@ import { BSON, Decimal128, type Document, Double, Int32, Long, ObjectId } from '
 
 import { StreamsError } from '../../support/errors';
 import { blankObject, fieldOf, fieldsOf, isDocument, setField } from '../../values/bson/documents';
+import type { FieldAction } from '../model/fieldActions';
+import { GIVE_AN_ID, missingIdError } from './missingId';
 
 /** The values that name one document. */
 export interface DocumentKey {
 	paths: readonly string[];
 	values: readonly unknown[];
 }
+
+export const isBlankText = (value: unknown): boolean =>
+	typeof value === 'string' && value.trim() === '';
 
 export function valueAt(document: Document, path: string): unknown {
 	if (!path.includes('.')) return fieldOf(document, path);
@@ -24,6 +29,7 @@ export function readKey(
 	document: Document,
 	paths: readonly string[],
 	acceptsDottedNames: boolean,
+	actions: readonly FieldAction[] = [],
 ): DocumentKey {
 	const values = paths.map((path) => {
 		const named = fieldOf(document, path);
@@ -36,10 +42,14 @@ export function readKey(
 				"Nest the value in an object, or use the operation 'Update', where dotted names reach into subdocuments.",
 			);
 		}
-		throw new StreamsError(
-			'INVALID_VALUE',
-			`The ID field "${path}" is ${value === null ? 'null' : 'missing'}`,
-			"Give every item that field, or change 'ID Fields'. To add items that have no ID, use the operation 'Insert'.",
+		if (value === null) {
+			throw new StreamsError('INVALID_VALUE', `The ID field "${path}" is null`, GIVE_AN_ID);
+		}
+		// The values of the actions' rows stand in the document, but are not the item's.
+		const given = actions.filter((row) => row.value !== undefined).map((row) => row.path);
+		throw missingIdError(
+			path,
+			fieldsOf(document).filter(([name]) => !given.includes(name)),
 		);
 	});
 	return { paths, values };

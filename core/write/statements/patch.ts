@@ -37,7 +37,7 @@ export function toOperators(edits: readonly Edit[]): Document {
 	return { ...($set.size > 0 && { $set }), ...($unset.size > 0 && { $unset }) };
 }
 
-function overlap(path: string[]): StreamsError {
+export function overlap(path: string[]): StreamsError {
 	return new StreamsError(
 		'INVALID_VALUE',
 		`The item sets "${path.join('.')}" more than once`,

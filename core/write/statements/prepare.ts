@@ -4,6 +4,7 @@ import { checkCollectionName, checkDatabaseName } from '../../mongo/namespace';
 import { messageOf, StreamsError } from '../../support/errors';
 import { inSlices, type Steps } from '../../support/steps';
 import { Encoder } from '../../values/bson/encode';
+import type { NumberFormat } from '../../values/cells/readNumber';
 import { renderedNumberTest } from '../../values/ejson/renderedNumbers';
 import { createDocumentConverter, type DocumentConverter } from '../../values/toBson';
 import { DocumentText } from '../model/documentParameter';
@@ -12,6 +13,7 @@ import type { WriteContext } from '../model/request';
 import { checkRunWideSettings, type WriteSettings } from '../model/writeSettings';
 import { type ChangeEvent, changesDocument, eventStatement, readChangeEvent } from './changeEvent';
 import { eventAsDocument, isChangeEvent, loggedEvent, matchesOnId } from './eventItems';
+import { ItemFields } from './itemFields';
 import { skippedEventWarning } from './setupWarnings';
 import { generatedIdUpsert, insertStatement, itemStatement, type Statement } from './statement';
 import { inspectTarget, refuseOwnSource, type Target } from './target';
@@ -42,6 +44,7 @@ const MAX_STATEMENT_BYTES = 16 * 1024 * 1024;
 interface Conversion {
 	settings: WriteSettings;
 	convert: DocumentConverter;
+	numberFormat: NumberFormat;
 	targets: Map<string, Target>;
 	/** The last item's target, which is nearly always the next one's too. */
 	latest?: Target;
@@ -79,8 +82,11 @@ export class Preparer {
 	private readonly conversions = new WeakMap<WriteSettings, Conversion>();
 	private readonly encoder = new Encoder();
 	private readonly isRenderedNumber: (text: string) => boolean;
+	private readonly itemFields: ItemFields;
+	private readonly warn = (text: string): void => void this.context.warnings.add(text);
 
 	constructor(private readonly context: WriteContext) {
+		this.itemFields = new ItemFields(context);
 		this.isRenderedNumber = renderedNumberTest(context.origin?.renderedNumbers);
 	}
 
@@ -107,7 +113,11 @@ export class Preparer {
 				...settings,
 				isRenderedNumber: this.isRenderedNumber,
 			});
-			conversion = { settings, convert, targets: new Map() };
+			const numberFormat = {
+				decimalMark: settings.decimalMark,
+				isRenderedNumber: this.isRenderedNumber,
+			};
+			conversion = { settings, convert, numberFormat, targets: new Map() };
 			this.conversions.set(settings, conversion);
 		}
 		return conversion;
@@ -149,16 +159,19 @@ export class Preparer {
 		generatedId: unknown,
 	): Steps<PreparedItem> {
 		try {
-			const statement = yield* this.statementFor(json, conversion, target, generatedId);
+			const fields = this.itemFields.select(json, conversion.settings);
+			const statement = yield* this.statementFor(fields, conversion, target, generatedId);
 			if (!statement) return { index, outcome: { status: 'skipped' } };
+			const bson = yield* encode(statement, this.encoder);
+			this.itemFields.warnOfDamagedText(fields, bson);
 			return {
 				index,
 				database: target.database,
 				collection: target.collection,
 				settings: conversion.settings,
 				statement,
-				bson: yield* encode(statement, this.encoder),
-				hasCollation: target.facts.options.collation !== undefined,
+				bson,
+				hasCollation: (target.collation ?? target.facts.options.collation) !== undefined,
 			};
 		} catch (error) {
 			return this.failed(index, error);
@@ -167,7 +180,7 @@ export class Preparer {
 
 	private *statementFor(
 		json: unknown,
-		{ settings, convert }: Conversion,
+		{ settings, convert, numberFormat }: Conversion,
 		target: Target,
 		generatedId: unknown,
 	): Steps<Statement | undefined> {
@@ -182,8 +195,9 @@ export class Preparer {
 			const logged = settings.operation === 'insert' && loggedEvent(yield* convert(json));
 			if (logged) return logged;
 		}
-		if (generatedId) return generatedIdUpsert(yield* convert(json), generatedId, settings);
-		if (settings.operation !== 'applyChanges') return itemStatement(yield* convert(json), settings);
+		const context = { settings, numberFormat, warn: this.warn, collation: target.collation };
+		if (generatedId) return generatedIdUpsert(yield* convert(json), generatedId, context);
+		if (settings.operation !== 'applyChanges') return itemStatement(yield* convert(json), context);
 		const event = json as ChangeEvent;
 		refuseOwnSource(this.context, event, target);
 		return yield* eventStatement(event, convert, target.shardKey);

@@ -1,9 +1,21 @@
 import { type Document, ObjectId } from 'mongodb';
 
+import { StreamsError } from '../../support/errors';
 import { fieldOf, fieldsOf, isDocument } from '../../values/bson/documents';
+import type { FieldAction } from '../model/fieldActions';
+import { stepsOf } from '../model/fieldPaths';
 import type { WriteSettings } from '../model/writeSettings';
-import { type DocumentKey, filterFor, idKey, readKey } from './documentKey';
-import { type Edit, fitsOperators, isOrdinaryName, toOperators, toPipeline } from './patch';
+import { type ActionContext, type ActionEdit, actionEdits, addOperators } from './actionEdits';
+import { actionStages } from './actionStages';
+import { type DocumentKey, filterFor, idKey, isBlankText, readKey } from './documentKey';
+import {
+	type Edit,
+	fitsOperators,
+	isOrdinaryName,
+	overlap,
+	toOperators,
+	toPipeline,
+} from './patch';
 
 /** What one item asks of the server. */
 export interface Statement {
@@ -19,6 +31,15 @@ export interface Statement {
 	alwaysWrites: boolean;
 	id?: unknown;
 	idIsGenerated?: boolean;
+	/** What the filter compares text by, where that is not the collection's collation. */
+	collation?: Document;
+	/** The edits that it sends as `$min` or `$max`. */
+	comparisons?: ActionEdit[];
+}
+
+export interface StatementContext extends ActionContext {
+	/** That of the unique index on the ID fields. */
+	collation?: Document;
 }
 
 const namesOf = (document: Document): string[] =>
@@ -91,37 +112,88 @@ function leafEdits(path: string[], value: unknown): Edit[] {
 }
 
 /** The usual update, whose names are neither paths nor syntax, needs no list of edits. */
-function plainUpdate(document: Document, key: DocumentKey): Document | undefined {
+function plainUpdate(
+	document: Document,
+	key: DocumentKey,
+	actions: readonly FieldAction[],
+): Document | undefined {
+	if (!actions.every(({ path }) => isOrdinaryName(path))) return undefined;
 	const $set = new Map<string, unknown>();
 	for (const name of namesOf(document)) {
 		if (key.paths.includes(name)) continue;
 		if (!isOrdinaryName(name)) return undefined;
 		$set.set(name, document instanceof Map ? document.get(name) : document[name]);
 	}
-	return $set.size > 0 ? { $set } : undefined;
+	for (const { path } of actions) $set.delete(path);
+	return $set.size > 0 ? { $set } : {};
 }
 
-function updateFor(document: Document, key: DocumentKey, merges: boolean): Document | Document[] {
-	const plain = merges ? undefined : plainUpdate(document, key);
-	if (plain) return plain;
-	const edits: Edit[] = [];
-	for (const [name, value] of fieldsOf(document)) {
-		if (key.paths.includes(name)) continue;
-		const path = name.split('.');
-		// A name such as "Qty." cannot be a path.
-		const literal = path.includes('') ? [name] : path;
-		if (merges) for (const edit of leafEdits(literal, value)) edits.push(edit);
-		else edits.push({ kind: 'set', path: literal, value });
+const startsWith = (path: readonly string[], start: readonly string[]): boolean =>
+	start.every((step, at) => path[at] === step);
+
+/** Leaves the fields of actions alone. An object that holds one is set field by field. */
+function editsBeside(
+	taken: readonly string[][],
+	path: string[],
+	value: unknown,
+	merges: boolean,
+): Edit[] {
+	const action = taken.find((steps) => startsWith(steps, path) || startsWith(path, steps));
+	if (!action) return merges ? leafEdits(path, value) : [{ kind: 'set', path, value }];
+	if (action.length === path.length) return [];
+	if (action.length < path.length || !isDocument(value)) throw overlap(path);
+	return fieldsOf(value).flatMap(([name, inner]) =>
+		editsBeside(taken, [...path, name], inner, merges),
+	);
+}
+
+function updateFor(
+	document: Document,
+	key: DocumentKey,
+	actions: readonly ActionEdit[],
+	{ mergeNestedObjects, fieldActions, version }: WriteSettings,
+): Document | Document[] {
+	let operators = mergeNestedObjects ? undefined : plainUpdate(document, key, fieldActions);
+	if (!operators) {
+		const taken = fieldActions.map(({ path }) => stepsOf(path, version));
+		const edits = fieldsOf(document)
+			.filter(([name]) => !key.paths.includes(name))
+			.flatMap(([name, value]) =>
+				editsBeside(taken, stepsOf(name, version), value, mergeNestedObjects),
+			);
+		if (!edits.every(fitsOperators) || !actions.every(({ steps }) => steps.every(isOrdinaryName))) {
+			return [...actionStages(actions, key), ...toPipeline(edits)];
+		}
+		operators = toOperators(edits);
 	}
-	if (edits.length === 0) return keyOnlyUpdate(key);
-	return edits.every(fitsOperators) ? toOperators(edits) : toPipeline(edits);
+	return operators.$set || actions.length > 0
+		? addOperators(operators, actions)
+		: keyOnlyUpdate(key);
 }
 
-function newDocumentStatement(document: Document, settings: WriteSettings): Statement {
-	const hasPaths =
-		settings.operation === 'update' && namesOf(document).some((name) => name.includes('.'));
-	return hasPaths
-		? generatedIdUpsert(document, new ObjectId(), settings)
+const isComparison = ({ row }: ActionEdit): boolean => row.action === 'min' || row.action === 'max';
+
+function fieldsStatement(
+	document: Document,
+	key: DocumentKey,
+	id: unknown,
+	context: ActionContext,
+): Statement {
+	const actions = actionEdits(document, context);
+	const update = updateFor(document, key, actions, context.settings);
+	const statement = updateStatement(key, update, context.settings.upsertDocument, id);
+	// A pipeline checks the kinds of what it compares by itself.
+	if (actions.some(isComparison) && !Array.isArray(update)) {
+		statement.comparisons = actions.filter(isComparison);
+	}
+	return statement;
+}
+
+function newDocumentStatement(document: Document, context: ActionContext): Statement {
+	const { operation, fieldActions } = context.settings;
+	const hasPaths = operation === 'update' && namesOf(document).some((name) => name.includes('.'));
+	return hasPaths || fieldActions.length > 0
+		? generatedIdUpsert(document, new ObjectId(), context)
 		: insertStatement(document);
 }
 
@@ -129,31 +201,52 @@ function newDocumentStatement(document: Document, settings: WriteSettings): Stat
 export function generatedIdUpsert(
 	document: Document,
 	id: unknown,
-	settings: WriteSettings,
+	context: ActionContext,
 ): Statement {
 	const key = idKey(id);
 	const statement =
-		settings.operation === 'update'
-			? updateStatement(key, updateFor(document, key, settings.mergeNestedObjects), true, id)
+		context.settings.operation === 'update'
+			? fieldsStatement(document, key, id, context)
 			: replaceStatement(key, withId(document, id), true);
 	return { ...statement, id, idIsGenerated: true };
 }
 
-/** The statement for an item of insert, replace, update or delete. */
-export function itemStatement(document: Document, settings: WriteSettings): Statement {
-	const { operation, idPaths, upsertDocument } = settings;
-	if (operation === 'insert') return insertStatement(document);
-	const id = fieldOf(document, '_id') ?? undefined;
-	if (operation === 'delete') return deleteStatement(readKey(document, idPaths, true), id);
-
-	const isKeyedById = idPaths.length === 1 && idPaths[0] === '_id';
-	if (id === undefined && isKeyedById && upsertDocument) {
-		return newDocumentStatement(document, settings);
+function checkBlankKey({ paths, values }: DocumentKey, { settings, warn }: ActionContext): void {
+	const path = paths[values.findIndex(isBlankText)];
+	if (path === undefined) return;
+	const problem = `The ID field "${path}" is empty`;
+	const remedy = 'Give every item an ID, or filter out those without one, such as empty rows.';
+	if (settings.allMatches) {
+		const message = `${problem}, so 'All Matches' would change every document where it is empty`;
+		throw new StreamsError('INVALID_VALUE', message, remedy);
 	}
-	const key = readKey(document, idPaths, operation === 'update');
+	if (path !== '_id') warn(`${problem} in some items, which all name one document. ${remedy}`);
+}
+
+function keyedStatement(document: Document, id: unknown, context: ActionContext): Statement {
+	const { operation, idPaths, upsertDocument, fieldActions } = context.settings;
+	const key = readKey(document, idPaths, operation !== 'replace', fieldActions);
+	checkBlankKey(key, context);
+	if (operation === 'delete') return deleteStatement(key, id);
 	// An empty _id column means "none", as it does for an insert.
 	if (id === undefined) removeId(document);
-	if (operation === 'replace') return replaceStatement(key, document, upsertDocument);
-	const update = updateFor(document, key, settings.mergeNestedObjects);
-	return updateStatement(key, update, upsertDocument, id);
+	return operation === 'replace'
+		? replaceStatement(key, document, upsertDocument)
+		: fieldsStatement(document, key, id, context);
+}
+
+/** The statement for an item of insert, replace, update or delete. */
+export function itemStatement(document: Document, context: StatementContext): Statement {
+	const { operation, idPaths, upsertDocument, allMatches } = context.settings;
+	if (operation === 'insert') return insertStatement(document);
+	const id = fieldOf(document, '_id') ?? undefined;
+	const isKeyedById = idPaths.length === 1 && idPaths[0] === '_id';
+	if (id === undefined && isKeyedById && upsertDocument && operation !== 'delete' && !allMatches) {
+		return newDocumentStatement(document, context);
+	}
+	const statement = keyedStatement(document, id, context);
+	if (allMatches)
+		Object.assign(statement.body, operation === 'delete' ? { limit: 0 } : { multi: true });
+	if (context.collation) statement.body.collation = statement.collation = context.collation;
+	return statement;
 }

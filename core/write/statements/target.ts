@@ -1,3 +1,5 @@
+import type { Document } from 'mongodb';
+
 import {
 	collectionFacts,
 	type CollectionFacts,
@@ -5,6 +7,7 @@ import {
 	namespaceText,
 	shardKeyOf,
 	unindexedSize,
+	uniqueIndexCollation,
 } from '../../mongo/collectionFacts';
 import type { DeploymentMatch } from '../../mongo/deployment';
 import { StreamsError } from '../../support/errors';
@@ -15,6 +18,8 @@ import { feedbackWarning, matchWithSource } from './setupWarnings';
 
 export interface Target extends Namespace {
 	facts: CollectionFacts;
+	/** What a match by ID must name, to compare text as the unique index on the ID fields does. */
+	collation?: Document;
 	sourceMatch?: DeploymentMatch;
 	/** The target's shard key, for change events through a mongos. Empty if absent or unreadable. */
 	shardKey?: readonly string[];
@@ -24,7 +29,8 @@ export interface Target extends Namespace {
 
 function timeSeriesRefusal(name: string, settings: WriteSettings): StreamsError | undefined {
 	const { operation, upsertDocument } = settings;
-	const canUpsert = operation === 'replace' || operation === 'update';
+	const canUpsert =
+		(operation === 'replace' || operation === 'update') && settings.fieldActions.length === 0;
 	if (operation === 'insert' || (canUpsert && !upsertDocument)) return undefined;
 	return new StreamsError(
 		'INVALID_OPTION',
@@ -58,7 +64,11 @@ export async function inspectTarget(
 			`${name} holds about ${size.toLocaleString('en-US')} documents and has no index on ${idPaths.join(', ')}, so each item scans the whole collection. Create an index on the 'ID Fields'.`,
 		);
 	}
-	if (operation !== 'applyChanges') return { ...namespace, facts };
+	const followsIndex = needsIndex && settings.version === 2;
+	const collation = followsIndex
+		? await uniqueIndexCollation(client, namespace, idPaths)
+		: undefined;
+	if (operation !== 'applyChanges') return { ...namespace, facts, collation };
 	const isSharded = context.server.topology === 'sharded';
 	const shardKey = isSharded ? await shardKeyOf(client, namespace) : undefined;
 	return { ...namespace, facts, shardKey, sourceMatch: matchWithSource(context) };

@@ -68,6 +68,28 @@ test('2,000 single messages share a few commands, and each is passed on in order
 	expect(commands).toBeLessThan(20);
 });
 
+test('field actions count in every document that matches', async () => {
+	await rows().insertMany([1, 2].map((_id) => ({ _id, shelf: 'a' })));
+	const { send, out } = await deployWrite({
+		operation: 'update',
+		idFieldList: 'shelf',
+		fieldActions: [
+			{ path: 'checks', action: 'increment', value: '1' },
+			{ path: 'by', action: 'push', value: '' },
+		],
+		allMatches: true,
+		excludeFields: 'row',
+		ignoreEmptyText: true,
+		output: 'results',
+	});
+	await send(...messages(...['Ada', ''].map((by, row) => ({ shelf: 'a', by, row }))));
+	const results = (await red.received(out, 2)).map(({ payload }) => payload);
+	expect(results).toEqual([1, 2].map(() => ({ status: 'updated', matched: 2 })));
+	expect(await rows().find().toArray()).toEqual(
+		[1, 2].map((_id) => ({ _id, shelf: 'a', checks: 2, by: ['Ada'] })),
+	);
+});
+
 test('each failed message reaches Catch alone, and its neighbours are written', async () => {
 	await rows().insertOne({ _id: 2 });
 	const { send, out, caught } = await deployWrite({ output: 'results' });

@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+
 import { useWriter } from './writer';
 
 const { mongo, target, write } = useWriter();
@@ -15,12 +16,23 @@ const item = fc.record(
 			{ a: maybe(fc.nat(2)), b: fc.array(maybe(fc.nat(2)), { maxLength: 2 }) },
 			{ requiredKeys: [], noNullPrototype: true },
 		),
-		text: fc.constantFrom('plain', '[7]'),
+		text: fc.constantFrom('plain', '[7]', ''),
+		x: fc.nat(3),
+		'Qty.': fc.nat(1),
 	},
 	{ requiredKeys: ['k', 'shop'], noNullPrototype: true },
 );
+const ACTIONS = 'set setOnInsert increment min max push addToSet pull unset'.split(' ');
+const actionOn = (path: string) =>
+	fc.record({
+		path: fc.constant(path),
+		action: fc.constantFrom(...ACTIONS),
+		value: fc.oneof(fc.constant(''), fc.nat(3)),
+	});
 const options = fc.record({
-	operation: fc.constantFrom('insert', 'replace', 'update', 'delete'),
+	fieldActions: fc.tuple(actionOn('x'), actionOn('y')).chain((rows) => fc.subarray(rows)),
+	ignoreEmptyText: fc.boolean(),
+	operation: fc.constantFrom('insert', 'replace', 'update', 'update', 'update', 'delete'),
 	ordered: fc.boolean(),
 	upsertDocument: fc.boolean(),
 	maxBatchSize: fc.constantFrom(1, 3, 512),
@@ -37,12 +49,28 @@ function withoutNulls(value: any): any {
 	return Object.fromEntries(kept.map(([name, inner]) => [name, withoutNulls(inner)]));
 }
 
+const MISFIT = Symbol('misfit');
+
+/** A field after an action. Undefined stands for a field that is absent. */
+function afterAction(action: string, stored: any, value: number, isNew: boolean) {
+	if (action === 'unset') return undefined;
+	if (action === 'set') return value;
+	if (action === 'setOnInsert') return isNew ? value : stored;
+	const needsList = ['push', 'addToSet', 'pull'].includes(action);
+	if (stored !== undefined && Array.isArray(stored) !== needsList) return MISFIT;
+	if (action === 'increment') return (stored ?? 0) + value;
+	if (action === 'min' || action === 'max') return Math[action](stored ?? value, value);
+	if (action === 'pull') return stored?.filter((element: number) => element !== value);
+	return action === 'addToSet' && stored?.includes(value) ? stored : [...(stored ?? []), value];
+}
+
 const keyOf = ({ k, shop }: Row) => JSON.stringify([k ?? null, shop]);
 
 /** A collection with a unique index on (k, shop), whose validator refuses n = 9. */
 function applyToModel(rows: Map<string, Row>, given: Row, o: Row, reported: string): string {
 	const row = o.ignoreNullValues ? withoutNulls(given) : { ...given };
 	if (o.convertJson !== 'false' && row.text === '[7]') row.text = [7];
+	if (o.ignoreEmptyText && row.text === '') delete row.text;
 	const old = rows.get(keyOf(row));
 	if (o.operation !== 'insert' && given.k === null) return 'failed';
 	if (o.operation === 'delete') return rows.delete(keyOf(row)) ? 'deleted' : 'unmatched';
@@ -54,6 +82,13 @@ function applyToModel(rows: Map<string, Row>, given: Row, o: Row, reported: stri
 	const next = o.operation === 'update' ? { ...old, ...row } : row;
 	if (o.operation === 'update' && o.mergeNestedObjects && row.nested)
 		next.nested = { ...old?.nested, ...row.nested };
+	for (const { path, action, value } of o.operation === 'update' ? o.fieldActions : []) {
+		const operand = value === '' ? row[path] : value;
+		if (operand === undefined && action !== 'unset') continue;
+		next[path] = afterAction(action, old?.[path], operand, !old);
+		if (next[path] === MISFIT) return 'failed';
+		if (next[path] === undefined) delete next[path];
+	}
 	rows.set(keyOf(row), next);
 	return old ? 'updated' : 'inserted';
 }
