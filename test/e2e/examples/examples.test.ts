@@ -1,6 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
+
 import { BSON, type Db, Decimal128, Double, Long, ObjectId } from 'mongodb';
+
 import { example, examplePath } from '../../support/examples';
 import { storedDocuments } from '../../support/fixtures';
 import { useMongo, waitFor } from '../../support/mongo';
@@ -155,6 +157,18 @@ testExample('replay-dead-letters', async (load) => {
 		order,
 	]);
 	expect(await collection(LETTERS).countDocuments()).toBe(0);
+});
+
+testExample('count-visits', async (load) => {
+	const workflow = await n8n.createWorkflow(await load());
+	const visit = async () => {
+		await workflow.execution(await workflow.startManually({ from: 'Start' }));
+		return await collection('customers').find().toArray();
+	};
+	const [first] = await visit();
+	const customer = { email: 'ada@example.com', name: 'Ada', tags: ['newsletter'] };
+	expect(first).toEqual({ _id: first._id, ...customer, createdAt: expect.any(Date), visits: 1 });
+	expect(await visit()).toEqual([{ ...first, visits: 2 }]);
 });
 
 test('each example is run here, and has a note', () => {
