@@ -16,10 +16,10 @@ import { growth, idle, writeMemory } from './suites/footprint';
 import { nodeRed } from './suites/nodeRed';
 import { partitions } from './suites/partitions';
 import { copy, drains, latency, mirror, otherDrains } from './suites/streaming';
-import { bulkWrites, otherWrites, rollup, singleWrites } from './suites/writing';
+import { bulkWrites, fieldActions, otherWrites, rollup, singleWrites } from './suites/writing';
 
 const SUITES: Record<string, (stage: Stage) => AsyncGenerator<Row>> = {
-	...{ bulkWrites, singleWrites, rollup, otherWrites },
+	...{ bulkWrites, fieldActions, singleWrites, rollup, otherWrites },
 	...{ drains, copy, latency, mirror, partitions, otherDrains },
 	...{ nodeRed, profiles, hugeItems, writeMemory, idle, growth },
 };

@@ -1,4 +1,4 @@
-import { type AnyBulkWriteOperation, MongoClient } from 'mongodb';
+import { type AnyBulkWriteOperation, type Document, MongoClient } from 'mongodb';
 import type { IDataObject, IExecuteFunctions, INodeExecutionData, INodeType } from 'n8n-workflow';
 
 import { describe } from './describe';
@@ -7,7 +7,7 @@ export interface BareDriverSettings {
 	uri: string;
 	database: string;
 	collection: string;
-	operation: 'insert' | 'update' | 'replace';
+	operation: 'insert' | 'update' | 'replace' | 'actions';
 	/** Above 1 the commands are unordered. */
 	inFlight?: number;
 }
@@ -21,6 +21,16 @@ function modelOf(
 ): AnyBulkWriteOperation {
 	if (operation === 'insert') return { insertOne: { document: json } };
 	const filter = { sku: json.sku };
+	if (operation === 'actions') {
+		const { placed, run, ...fields } = json;
+		const update: Document = {
+			$set: fields,
+			$setOnInsert: { placed },
+			$inc: { run, visits: 1 },
+			$addToSet: { groups: 'new' },
+		};
+		return { updateOne: { filter, update, upsert: true } };
+	}
 	return operation === 'update'
 		? { updateOne: { filter, update: { $set: json }, upsert: true } }
 		: { replaceOne: { filter, replacement: json, upsert: true } };

@@ -1,4 +1,4 @@
-import type { INodeParameters } from 'n8n-workflow';
+import type { INode, INodeParameters } from 'n8n-workflow';
 
 import { MAX_LANES } from '../../core/write/bulk/bulkExecutor';
 import { bareDriver } from '../benchPackage';
@@ -28,7 +28,7 @@ type Operation = keyof typeof OVER_BUILT_IN;
 
 const driver = (
 	{ uri }: Route,
-	operation: Operation,
+	operation: Operation | 'actions',
 	inFlight = 1,
 ): ReturnType<typeof bareDriver> =>
 	bareDriver({ uri, database: DATABASE, collection: TARGET, operation, inFlight });
@@ -74,6 +74,35 @@ export async function* bulkWrites(stage: Stage): AsyncGenerator<Row> {
 			theirs: rates.overlapped,
 		};
 	}
+}
+
+/** The stored items have a `run` of 0, so the check of that field shows that each was added once. */
+const FIELD_ACTIONS = [
+	{ path: 'placed', action: 'setOnInsert', value: '' },
+	{ path: 'run', action: 'increment', value: '' },
+	{ path: 'visits', action: 'increment', value: '1' },
+	{ path: 'groups', action: 'addToSet', value: 'new' },
+];
+
+export async function* fieldActions(stage: Stage): AsyncGenerator<Row> {
+	const { local } = stage;
+	const load = { count: stage.scaled(10_000), bytes: SMALL };
+	const parameters = { ...keyed('update'), fieldActions: { field: FIELD_ACTIONS } };
+	const timed = async (contestant: INode): Promise<() => Promise<number>> => {
+		const write = await timedWrite(stage, contestant, load, true);
+		return async () => {
+			const rate = await write();
+			const visited = { visits: 1, groups: ['new'] };
+			const found = await stage.db.collection(TARGET).countDocuments(visited);
+			demand('the number of visited documents', found, load.count);
+			return rate;
+		};
+	};
+	const rates = await interleave(stage.options.rounds + EXTRA_ROUNDS.update, {
+		ours: await timed({ ...ourWrite(local, parameters), typeVersion: 2 }),
+		theirs: await timed(driver(local, 'actions')),
+	});
+	yield { work: '10,000 updates with field actions', beside: DRIVER, unit, ...rates, atLeast: 0.9 };
 }
 
 export async function* singleWrites(stage: Stage): AsyncGenerator<Row> {
