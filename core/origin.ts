@@ -48,6 +48,10 @@ export interface TriggerOrigin {
 	copied?: CopiedIds;
 	/** When the user started the trigger again, if these events may have been delivered before that. */
 	repeatsBefore?: number;
+	/** Set from the start of a second copy on. It has ended once all its batches have been cut. */
+	recopy?: { startedAt: number; hasEnded: boolean };
+	/** Set if an update's document is null where the server kept no image of it. */
+	mayLackImages?: true;
 	/** Whether the items are Extended JSON. */
 	typesKept: boolean;
 	/** The texts in the items that stand for numbers, as `listRenderedNumbers` gives them. */

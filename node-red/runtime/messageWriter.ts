@@ -10,6 +10,7 @@ import type { CommitHost } from '../../core/write/model/commitHost';
 import type { CommitSettings } from '../../core/write/model/commitOptions';
 import { allOutcomes, isFault, type ItemOutcome } from '../../core/write/model/outcome';
 import type { WriteSettings } from '../../core/write/model/writeSettings';
+import { keepsShares } from '../../core/write/rollup/rollupKind';
 import { runWrite } from '../../core/write/runWrite';
 import { type Answer, failureNoticeFor, promiseAnswer } from './acknowledgements';
 import type { AckToken, Part } from './ackToken';
@@ -116,7 +117,8 @@ export class MessageWriter {
 		const commit = this.commitSettings.get(settings) ?? settings.commit(true);
 		this.commitSettings.set(settings, commit);
 		const { batchId, checkpointStore, isStoreChosen } = commit;
-		const goesByBatch = checkpointStore !== 'none' && !batchId;
+		const goesByBatch =
+			checkpointStore !== 'none' && !batchId && !keepsShares(settings, ackToken?.origin);
 		if (goesByBatch && !ackToken && isStoreChosen) this.setup.warn(NO_BATCH_ID_WARNING);
 
 		const isList = Array.isArray(payload);

@@ -22,6 +22,9 @@ const fieldTypesProperty = rowsProperty('fieldTypes', writeOptions.fieldTypes, [
 
 const DOCUMENT_OPERATIONS: Operation[] = ['insert', 'replace', 'update', 'delete', 'rollup'];
 
+/** Roll Up shows 'ID Fields' itself, for one of its kinds. */
+const KEYED_OPERATIONS = OPERATIONS_OF.idFieldList?.filter((operation) => operation !== 'rollup');
+
 const COMMON_OPTIONS: WriteOptionName[] = [
 	'fieldTypes',
 	'dateFormat',
@@ -139,7 +142,7 @@ export const writeProperties: INodeProperties[] = withVersionDefaults([
 	operationProperty,
 	databaseLocator,
 	collectionLocator,
-	...idFieldsPickers.map((picker) => onlyFor(OPERATIONS_OF.idFieldList, picker, 'operation')),
+	...idFieldsPickers.map((picker) => onlyFor(KEYED_OPERATIONS, picker, 'operation')),
 	...dataProperties.map((property) => onlyFor(DOCUMENT_OPERATIONS, property, 'operation')),
 	...operationProperties('properties', 'operation'),
 	optionCollection(options, COMMON_OPTIONS),

@@ -5,6 +5,7 @@ import { metricRow, rollupOptions } from '../../core/write/model/rollupOptions';
 import type { Operation } from '../../core/write/model/writeOptions';
 import { optionProperty } from '../shared/optionProperty';
 import { onlyInVersion } from '../shared/versions';
+import { idFieldsPickers } from './idFieldsPicker';
 import { rowsProperty } from './rowParameters';
 
 /** What the editor shows for one operation, beyond the wording in core's option table. */
@@ -46,8 +47,14 @@ export const OPERATION_FORMS: Record<Operation, OperationForm> = {
 		properties: [
 			notice(
 				'rollupNotice',
-				"A rollup counts the items that reach it, not the documents that exist now. Leave 'Collection' empty to name it after the dimensions.",
+				"Leave 'Collection' empty to name it after the dimensions. In a rollup of documents, filter with the trigger's 'Conditions' and have it pass documents that no longer match as deletes: a Filter node in between hides them, so they stay counted.",
 			),
+			optionProperty('rollupOf', rollupOptions.rollupOf, { noDataExpression: true }),
+			...idFieldsPickers.map((picker) => ({
+				...picker,
+				description: 'The fields whose values name a document. Change events need none.',
+				displayOptions: { show: { ...picker.displayOptions?.show, rollupOf: ['documents'] } },
+			})),
 			optionProperty('dimensions', rollupOptions.dimensions, { requiresDataPath: 'multiple' }),
 			optionProperty('timeDimension', rollupOptions.timeDimension),
 			optionProperty('timeField', rollupOptions.timeField, { requiresDataPath: 'single' }),
@@ -57,9 +64,9 @@ export const OPERATION_FORMS: Record<Operation, OperationForm> = {
 				optionProperty('as', metricRow.as),
 			]),
 		],
-		options: (['language', 'textIndexFields', 'writeInTestRuns'] as const).map((name) =>
-			optionProperty(name, rollupOptions[name]),
-		),
+		options: (
+			['timeStep', 'startOfWeek', 'language', 'textIndexFields', 'writeInTestRuns'] as const
+		).map((name) => optionProperty(name, rollupOptions[name])),
 	},
 	update: {
 		action: 'Insert or update documents',

@@ -32,6 +32,7 @@ export function originOf(
 	return {
 		typesKept: settings.outputExtendedJson,
 		renderedNumbers: listRenderedNumbers(items),
+		...(settings.lookupFullDocument === 'whenAvailable' && { mayLackImages: true }),
 		documentsOnly: settings.publishFullDocumentOnly,
 		operationTypes,
 		deploymentId: server.deploymentId,
@@ -113,6 +114,12 @@ function batchOf(
 			},
 			isCaughtUp,
 			copied: copiedIds(range, session.settings, items.length),
+			recopy: repeat?.isCopy
+				? {
+						startedAt: repeat.startedAt,
+						hasEnded: isCaughtUp || checkpoint.copy.queue.length === 0,
+					}
+				: undefined,
 			repeatsBefore: isRepeat ? repeat?.startedAt : undefined,
 		},
 		lagSeconds: last.kind === 'copy' ? undefined : Math.max(0, serverSeconds - timeOf(last).t),

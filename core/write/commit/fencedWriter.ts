@@ -23,7 +23,7 @@ const LONGEST_PAUSE_MS = 1000;
 const SKIPPED: ItemOutcome = { status: 'skipped' };
 const AGAIN: Chunk = { outcomes: new Map(), isVoid: true };
 
-const SUPERSEDED = inHostWords`Items were skipped, because the trigger has delivered these events again since this execution began. Writing them now could undo newer changes.`;
+export const SUPERSEDED = inHostWords`Items were skipped, because the trigger has delivered these events again since this execution began. Writing them now could undo newer changes.`;
 const UNPROTECTED = 'so a late execution can put old changes over new ones';
 
 /** Thrown to abort a transaction that the target does not allow. */

@@ -1,4 +1,10 @@
-import { booleanOption, choiceOption, type OptionSpec, textOption } from '../../options/optionSpec';
+import {
+	booleanOption,
+	choiceOption,
+	integerOption,
+	type OptionSpec,
+	textOption,
+} from '../../options/optionSpec';
 import { type OptionValues, resolveOptions } from '../../options/resolveOptions';
 import { StreamsError } from '../../support/errors';
 import { isPlainObject } from '../../values/bson/documents';
@@ -8,6 +14,16 @@ const LANGUAGES = [
 	...['none', 'danish', 'dutch', 'english', 'finnish', 'french', 'german', 'hungarian'],
 	...['italian', 'norwegian', 'portuguese', 'romanian', 'russian', 'spanish', 'swedish', 'turkish'],
 ];
+
+export const WEEKDAYS = [
+	'monday',
+	'tuesday',
+	'wednesday',
+	'thursday',
+	'friday',
+	'saturday',
+	'sunday',
+] as const;
 
 const titled = <Value extends string>(value: Value): { value: Value; label: string } => ({
 	value,
@@ -107,12 +123,32 @@ function parseMetrics(rows: unknown): MetricRow[] {
 const metrics: OptionSpec<readonly MetricRow[]> = {
 	kind: 'code',
 	label: 'Metrics',
-	description: 'The figures to keep for each group. Each covers all items so far.',
+	description: 'The figures to keep for each group',
 	default: [],
 	parse: parseMetrics,
 };
 
 export const rollupOptions = {
+	rollupOf: choiceOption({
+		label: 'Rollup Of',
+		description: 'What the figures cover. A collection keeps the kind that it began with.',
+		default: 'items',
+		defaultInVersion2: 'auto',
+		choices: [
+			{
+				value: 'auto',
+				label: 'Automatic',
+				description: "'Documents' if updates, replaces or deletes are being watched, else 'Items'",
+			},
+			{
+				value: 'documents',
+				label: 'Documents',
+				description:
+					'Each document counts once, as it is now: edits and deletes change the figures',
+			},
+			{ value: 'items', label: 'Items', description: 'Each item adds to the figures, for good' },
+		],
+	}),
 	dimensions: fieldNameOption({
 		isList: true,
 		label: 'Dimensions',
@@ -126,7 +162,22 @@ export const rollupOptions = {
 		sparkSetting: 'timeDimension',
 		isFromSparkta: true,
 		default: 'none',
-		choices: (['none', 'second', 'minute', 'hour', 'day', 'month', 'year'] as const).map(titled),
+		choices: (
+			['none', 'second', 'minute', 'hour', 'day', 'week', 'month', 'quarter', 'year'] as const
+		).map(titled),
+	}),
+	timeStep: integerOption({
+		label: 'Time Step',
+		description: "How many units of 'Time Dimension' make one period, as in 15 minutes",
+		default: 1,
+		min: 1,
+		max: 10_000,
+	}),
+	startOfWeek: choiceOption({
+		label: 'Start of Week',
+		description: "The day on which a period of the time dimension 'Week' begins",
+		default: 'monday',
+		choices: WEEKDAYS.map(titled),
 	}),
 	timeField: fieldNameOption({
 		label: 'Time Field',

@@ -169,7 +169,7 @@ export type Operation = typeof writeOptions.operation.default;
 
 /** An option that is not listed applies to every operation. Elsewhere it has its default. */
 export const OPERATIONS_OF: Partial<Record<WriteOptionName, readonly Operation[]>> = {
-	idFieldList: ['replace', 'update', 'delete'],
+	idFieldList: ['replace', 'update', 'delete', 'rollup'],
 	upsertDocument: ['replace', 'update'],
 	fieldActions: ['update'],
 	allMatches: ['update', 'delete'],

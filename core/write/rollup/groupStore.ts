@@ -8,9 +8,7 @@ import type {
 	ObjectId,
 } from 'mongodb';
 
-import { type Namespace, namespaceText } from '../../mongo/collectionFacts';
-import { StreamsError } from '../../support/errors';
-import { inHostWords } from '../../support/hostWords';
+import type { Namespace } from '../../mongo/collectionFacts';
 import { documentOf, fieldsOf } from '../../values/bson/documents';
 import type { JsonObject } from '../../values/bson/json';
 import { valueToJson } from '../../values/ejson/fromBson';
@@ -21,8 +19,9 @@ import type { WriteContext } from '../model/request';
 import type { Group } from './groups';
 import type { GroupState } from './groupState';
 import { type RollupPlan, STATE_FIELD } from './plan';
+import type { Row } from './rows';
 
-type Fields = Array<[string, unknown]>;
+export type Fields = Array<[string, unknown]>;
 type GroupDocument = Document & { _id: string | ObjectId };
 
 /** A group's next document, and the write that makes it so. */
@@ -41,6 +40,13 @@ export function groupJson(fields: Fields, extended: boolean): JsonObject {
 	return valueToJson(visible, extended) as JsonObject;
 }
 
+/** The fields that say which group a document is. */
+export function identityOf({ dimensions, timeUnit }: RollupPlan, row: Row): Fields {
+	const identity: Fields = dimensions.map(({ name }, at) => [name, row.dimensions[at]]);
+	if (timeUnit) identity.unshift(['id', row.id], [timeUnit, new Date(row.bucket ?? NaN)]);
+	return identity;
+}
+
 /** The documents of one rollup collection. */
 export class GroupStore {
 	private readonly collection: Collection<GroupDocument>;
@@ -49,7 +55,7 @@ export class GroupStore {
 	constructor(
 		private readonly context: WriteContext,
 		private readonly plan: RollupPlan,
-		private readonly target: Namespace,
+		target: Namespace,
 	) {
 		const { client, settings } = context;
 		const database = client.db(target.database);
@@ -59,7 +65,7 @@ export class GroupStore {
 
 	/** The stored document of each group, in the same order. */
 	async load(
-		groups: readonly Group[],
+		groups: ReadonlyArray<Pick<Group, '_id'>>,
 		session?: ClientSession,
 	): Promise<Array<Document | undefined>> {
 		const stored = new Map<string, Document>();
@@ -80,13 +86,11 @@ export class GroupStore {
 
 	/** A group's next write. If `stored` is outdated, it ends in a duplicate key and changes nothing. */
 	updateFor({ _id, row }: Group, stored: Document | undefined, state: GroupState): GroupUpdate {
-		const { dimensions, timeUnit, textFields, language } = this.plan;
-		const batch = this.context.origin?.batch;
-		const identity: Fields = dimensions.map(({ name }, at) => [name, row.dimensions[at]]);
-		if (timeUnit) identity.unshift(['id', row.id], [timeUnit, new Date(row.bucket ?? NaN)]);
+		const { textFields, language } = this.plan;
+		const identity = identityOf(this.plan, row);
 		const changes = state.figures();
 		if (textFields.length > 0) changes.push(['language', language]);
-		changes.push([STATE_FIELD, state.nextState(batch?.isCopy ? batch.streamId : undefined)]);
+		changes.push([STATE_FIELD, state.nextState(this.context.origin)]);
 
 		if (!stored) {
 			const fields: Fields = [['_id', _id], ...identity, ...changes];
@@ -153,15 +157,16 @@ export class GroupStore {
 		return (position) => refusals.get(position) ?? unconfirmedFault;
 	}
 
-	/** Refuses a trigger's copy into a collection with other figures, which probably count its documents. */
-	async refuseSecondCopy(streamId: string): Promise<void> {
-		const find = (filter: Document): Promise<unknown> =>
-			this.collection.findOne(filter, { ...this.comment, projection: { _id: 1 } });
-		if (!(await find({})) || (await find({ [`${STATE_FIELD}.copy`]: streamId }))) return;
-		throw new StreamsError(
-			'CHECKPOINT_MISMATCH',
-			inHostWords`The trigger is copying existing documents, but ${namespaceText(this.target)} already holds figures, so they would be counted twice`,
-			inHostWords`To rebuild the rollup, empty that collection or choose a new one: the copy then goes on. To keep the figures, set the trigger's 'Start From' to 'Now' and switch on its 'Discard Checkpoint Once'.`,
-		);
+	/** The first group in the collection's natural order, with the head of its state alone. */
+	oldest(session?: ClientSession): Promise<Document | null> {
+		const parts = ['version', 'of', 'shape', 'began'].map((part) => [`${STATE_FIELD}.${part}`, 1]);
+		const options = { session, projection: Object.fromEntries(parts), promoteValues: true };
+		return this.collection.findOne({}, { ...this.comment, ...options });
+	}
+
+	/** Whether this copy of a trigger has been counted into any group. */
+	async hasCounted(streamId: string): Promise<boolean> {
+		const options = { ...this.comment, projection: { _id: 1 } };
+		return (await this.collection.findOne({ [`${STATE_FIELD}.copy`]: streamId }, options)) !== null;
 	}
 }

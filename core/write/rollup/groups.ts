@@ -1,19 +1,23 @@
 import { ObjectId } from 'mongodb';
 
-import type { Namespace } from '../../mongo/collectionFacts';
+import { type Namespace, namespaceText } from '../../mongo/collectionFacts';
 import { explainError } from '../../mongo/explainError';
 import { checkCollectionName } from '../../mongo/namespace';
 import { StreamsError } from '../../support/errors';
 import { sha256 } from '../../support/hash';
 import { Pacer } from '../../support/pacer';
-import { inSlices } from '../../support/steps';
+import { inSlices, type Steps } from '../../support/steps';
+import { isDocument } from '../../values/bson/documents';
 import { renderedNumberTest } from '../../values/ejson/renderedNumbers';
-import type { FaultOutcome } from '../model/outcome';
+import { readItem } from '../model/documentParameter';
+import type { ItemOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
 import { rollupOptions } from '../model/rollupOptions';
 import { checkRunWideSettings, type WriteSettings } from '../model/writeSettings';
 import { derivedCollectionName, type RollupPlan } from './plan';
-import { type Row, RowReader } from './rows';
+import type { RollupKind } from './rollupKind';
+import { type FieldPaths, type Row, RowReader } from './rows';
+import { ChangeReader, type DocumentChange, NO_CHANGE } from './shares/documentChange';
 
 /** One document of a rollup. */
 export interface Group {
@@ -29,10 +33,12 @@ export interface GroupedItem {
 }
 
 export interface GroupedInput {
-	items: Array<GroupedItem | FaultOutcome>;
+	/** An item that brings no document, such as a delete in a rollup of documents, has no group. */
+	items: Array<GroupedItem | ItemOutcome>;
+	/** For a rollup of documents: one for each item. */
+	changes: DocumentChange[];
 	targets: Namespace[];
-	/** The named fields that no item has. */
-	unseenPaths: string[];
+	paths: FieldPaths;
 }
 
 /**
@@ -92,7 +98,7 @@ async function mergeEqualGroups(
 	for (const destination of destinations) {
 		const ids = new Map<Group, string>();
 		for (const item of items) {
-			if (!('group' in item) || item.group.target !== destination.target) continue;
+			if (!('row' in item) || item.group.target !== destination.target) continue;
 			if (item.row.canonicalId !== undefined) ids.set(item.group, item.row.canonicalId);
 		}
 		const stored = await load(destination.target, [...ids.keys()]);
@@ -102,48 +108,82 @@ async function mergeEqualGroups(
 	}
 	if (merged.size === 0) return;
 	for (const item of items) {
-		if ('group' in item && item.row.canonicalId !== undefined)
+		if ('row' in item && item.row.canonicalId !== undefined)
 			item.group = merged.get(item.group) ?? item.group;
 	}
+}
+
+export const targetOf = ({ database, collection }: WriteSettings, plan: RollupPlan): Namespace => ({
+	database,
+	collection: checkCollectionName(collection || derivedCollectionName(plan)),
+});
+
+function checkOneTarget(target: Namespace, first: Namespace): void {
+	if (namespaceText(target) === namespaceText(first)) return;
+	throw new StreamsError(
+		'INVALID_OPTION',
+		'A rollup of documents goes to one collection, and this item names another than the first',
+		"Give 'Database' and 'Collection' one value, and make the differing field a dimension.",
+	);
 }
 
 /** Reads every item, and sorts it into its group. */
 export async function groupInput(
 	context: WriteContext,
 	plan: RollupPlan,
+	kind: RollupKind,
 	load: LoadGroups,
 ): Promise<GroupedInput> {
 	const now = Date.now();
-	const unseenPaths = new Set([...plan.dimensions, ...plan.metrics].map(({ path }) => path));
-	unseenPaths.delete('');
+	const paths: FieldPaths = {
+		readsEventDocuments: kind === 'documents' || context.settings.version === 2,
+		unseen: new Set([...plan.dimensions, ...plan.metrics].flatMap(({ path }) => path || [])),
+		missedInDocument: new Set(),
+	};
+	const changeReader = kind === 'documents' ? new ChangeReader(context.origin) : undefined;
 	const isRenderedNumber = renderedNumberTest(context.origin?.renderedNumbers);
 	const destinations = new WeakMap<WriteSettings, Destination>();
 	const byTarget = new Map<string, Omit<Destination, 'reader'>>();
 
 	function destinationFor(settings: WriteSettings): Destination {
 		checkSameRollup(settings, context.settings);
-		const { database } = settings;
-		const collection = checkCollectionName(settings.collection || derivedCollectionName(plan));
-		const key = `${database}.${collection}`;
-		const shared = byTarget.get(key) ?? { target: { database, collection }, groups: new Map() };
+		const target = targetOf(settings, plan);
+		if (changeReader) checkOneTarget(target, targetOf(context.settings, plan));
+		const key = namespaceText(target);
+		const shared = byTarget.get(key) ?? { target, groups: new Map() };
 		byTarget.set(key, shared);
 		const destination = {
 			...shared,
-			reader: new RowReader(plan, { ...settings, isRenderedNumber }, now, unseenPaths),
+			reader: new RowReader(plan, { ...settings, isRenderedNumber }, now, paths),
 		};
 		destinations.set(settings, destination);
 		return destination;
 	}
 
 	const items: GroupedInput['items'] = [];
+	const changes = new Array<DocumentChange>(changeReader ? context.itemCount : 0).fill(NO_CHANGE);
+
+	function* rowOf(
+		index: number,
+		{ idPaths }: WriteSettings,
+		reader: RowReader,
+	): Steps<Row | undefined> {
+		const item = yield* readItem(context.itemAt(index));
+		if (changeReader && isDocument(item)) {
+			changes[index] = changeReader.read(item, idPaths);
+			if (changes[index].kind !== 'put') return undefined;
+		}
+		return yield* reader.read(item);
+	}
+
 	const pacer = new Pacer();
 	for (let index = 0; index < context.itemCount; index++) {
 		try {
 			const settings = context.settingsAt(index);
 			const destination = destinations.get(settings) ?? destinationFor(settings);
-			const reading = inSlices(destination.reader.read(context.itemAt(index)));
+			const reading = inSlices(rowOf(index, settings, destination.reader));
 			const row = reading instanceof Promise ? await reading : reading;
-			items.push({ group: groupOf(row, destination), row });
+			items.push(row ? { group: groupOf(row, destination), row } : { status: 'skipped' });
 		} catch (error) {
 			items.push({ status: 'failed', error: explainError(error, context.connection.secrets) });
 		}
@@ -151,9 +191,6 @@ export async function groupInput(
 	}
 	const used = [...byTarget.values()].filter(({ groups }) => groups.size > 0);
 	await mergeEqualGroups(items, used, load);
-	return {
-		items,
-		targets: used.map(({ target }) => target),
-		unseenPaths: used.length > 0 ? [...unseenPaths] : [],
-	};
+	if (used.length === 0) paths.unseen.clear();
+	return { items, changes, targets: used.map(({ target }) => target), paths };
 }

@@ -19,7 +19,7 @@ const INDEX_CLASH_CODES = [85, 86];
 
 const ensured = new WeakMap<MongoClient, BoundedCache<string, true>>();
 
-function wantedIndexes({ timeUnit, textFields, language }: RollupPlan): IndexDescription[] {
+export function groupIndexes({ timeUnit, textFields, language }: RollupPlan): IndexDescription[] {
 	const wanted: IndexDescription[] = [];
 	if (timeUnit)
 		wanted.push({ name: `id_${timeUnit}`, key: { id: 1, [timeUnit]: 1 }, unique: true });
@@ -78,7 +78,7 @@ async function createIndex(
 export async function ensureIndexes(
 	client: MongoClient,
 	target: Namespace,
-	plan: RollupPlan,
+	wanted: IndexDescription[],
 ): Promise<void> {
 	const { type, options, uuid } = await collectionFacts(client, target, true);
 	if (type !== 'collection' || options.capped) {
@@ -88,7 +88,6 @@ export async function ensureIndexes(
 			'Write the rollup to an ordinary collection.',
 		);
 	}
-	const wanted = wantedIndexes(plan);
 	const known = ensured.get(client) ?? new BoundedCache<string, true>(1000);
 	ensured.set(client, known);
 	const keyFor = (id?: string): string => JSON.stringify([target, id, wanted]);

@@ -1,3 +1,4 @@
+import type { NodeVersion } from '../../options/resolveOptions';
 import { StreamsError } from '../../support/errors';
 import { shortHash } from '../../support/hash';
 import {
@@ -5,16 +6,26 @@ import {
 	type MetricRow,
 	type OperatorName,
 	type RollupOptions,
+	WEEKDAYS,
 } from '../model/rollupOptions';
 import { splitFieldList, storedName } from './fieldPath';
 import { OPERATORS } from './operators';
-import type { TimeUnit } from './timeBucket';
+import type { Periods, TimeUnit } from './timeBucket';
 
 export const STATE_FIELD = '_rollup';
 export const ESTIMATED_FIELD = '_estimated';
 export const TRUNCATED_FIELD = '_truncated';
+export const INCOMPLETE_FIELD = '_incomplete';
 
-const RESERVED_NAMES = ['_id', 'id', 'language', STATE_FIELD, ESTIMATED_FIELD, TRUNCATED_FIELD];
+const RESERVED_NAMES = [
+	'_id',
+	'id',
+	'language',
+	STATE_FIELD,
+	ESTIMATED_FIELD,
+	TRUNCATED_FIELD,
+	INCOMPLETE_FIELD,
+];
 /** A group's limit leaves room below MongoDB's 16 MB for the id and for fields that users add. */
 const MAX_GROUP_BYTES = 14 * 1024 * 1024;
 const MAX_DIMENSION_BYTES = 32 * 1024;
@@ -29,8 +40,10 @@ export interface PlannedMetric {
 
 /** A rollup's definition, checked. */
 export interface RollupPlan {
+	rollupOf: RollupOptions['rollupOf'];
 	dimensions: Array<{ path: string; name: string }>;
 	timeUnit?: TimeUnit;
+	periods: Periods;
 	/** Empty where no time is read from the items. */
 	timePath: string;
 	timezone: string;
@@ -39,6 +52,8 @@ export interface RollupPlan {
 	language: string;
 	/** A hash of the dimensions and the time unit: equal for plans whose groups mean the same. */
 	shape: string;
+	/** The same for a rollup of documents, whose shares also rest on the time field and the zone. */
+	documentShape: string;
 	usualGroupBytes: number;
 }
 
@@ -97,7 +112,11 @@ function textFieldsOf(list: string, plan: RollupPlan): string[] {
 	);
 }
 
-export function planRollup(options: RollupOptions, timezone: string): RollupPlan {
+export function planRollup(
+	options: RollupOptions,
+	timezone: string,
+	version: NodeVersion = 1,
+): RollupPlan {
 	const metrics = options.metrics.map(planMetric);
 	if (metrics.length === 0) {
 		throw invalid('The rollup has no metric', "Add one under 'Metrics', such as 'Count'.");
@@ -107,15 +126,26 @@ export function planRollup(options: RollupOptions, timezone: string): RollupPlan
 	const timeUnit = options.timeDimension === 'none' ? undefined : options.timeDimension;
 	const goesByTime = metrics.some(({ operator }) => operator === 'first' || operator === 'last');
 	const operators = metrics.map(({ operator }) => OPERATORS[operator]);
+	const step = timeUnit ? options.timeStep : 1;
+	const firstWeekday = timeUnit === 'week' ? WEEKDAYS.indexOf(options.startOfWeek) + 1 : 1;
+	// With the defaults left out, the hash is the one that release 0.1.0 stored.
+	const grouping = [paths, timeUnit, ...(step > 1 || firstWeekday > 1 ? [step, firstWeekday] : [])];
 	const plan: RollupPlan = {
+		rollupOf: options.rollupOf,
 		dimensions,
 		timeUnit,
+		periods: {
+			step,
+			firstWeekday,
+			followsClock: version === 1 && step === 1 && timeUnit !== 'week' && timeUnit !== 'quarter',
+		},
 		timePath: timeUnit || goesByTime ? options.timeField : '',
 		timezone,
 		metrics,
 		textFields: [],
 		language: options.language,
-		shape: shortHash(paths, timeUnit).slice(0, 8),
+		shape: shortHash(...grouping).slice(0, 8),
+		documentShape: shortHash(grouping, timeUnit && [options.timeField, timezone]).slice(0, 8),
 		usualGroupBytes: operators.reduce(
 			(sum, { maxBytes, usualBytes = maxBytes / 8 }) => sum + usualBytes,
 			USUAL_IDENTITY_BYTES,

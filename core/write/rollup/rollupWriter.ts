@@ -31,7 +31,6 @@ export class RollupWriter implements ChunkWriter {
 	private readonly refused = new Map<Group, FaultOutcome>();
 	/** The revision on which a group's write last lost a race. */
 	private readonly conflictRevisions = new Map<Group, number>();
-	private isCopyChecked = false;
 
 	/** A preview works everything out and stores nothing. */
 	constructor(
@@ -55,7 +54,6 @@ export class RollupWriter implements ChunkWriter {
 		if (firstFailed !== undefined && !continuesOnFailure) {
 			return { outcomes, isVoid: true, stopReason: rolledBack(firstFailed) };
 		}
-		await this.checkCopy();
 
 		for (let start = 0; start < groups.length;) {
 			const { target } = groups[start][0];
@@ -84,24 +82,15 @@ export class RollupWriter implements ChunkWriter {
 		for (const [position, index] of pending.entries()) {
 			if (position % 1000 === 0 && this.pacer.isDue()) await this.pacer.pause();
 			const item = this.input.items[index];
-			const fault = 'group' in item ? this.refused.get(item.group) : item;
+			const fault = 'row' in item ? this.refused.get(item.group) : item;
 			if (fault) faults.set(index, fault);
-			if (fault || !('group' in item)) continue;
+			if (fault || !('row' in item)) continue;
 			const indexes = groups.get(item.group);
 			if (indexes) indexes.push(index);
 			else if (groups.size < this.limit.size) groups.set(item.group, [index]);
 		}
 		const { targets } = this.input;
 		return [...groups].sort(([a], [b]) => targets.indexOf(a.target) - targets.indexOf(b.target));
-	}
-
-	private async checkCopy(): Promise<void> {
-		const batch = this.context.origin?.batch;
-		if (!batch?.isCopy || this.isCopyChecked) return;
-		for (const target of this.input.targets) {
-			await new GroupStore(this.context, this.plan, target).refuseSecondCopy(batch.streamId);
-		}
-		this.isCopyChecked = true;
 	}
 
 	/** Returns the position of the group that aborted the transaction, if one did. */
@@ -147,8 +136,7 @@ export class RollupWriter implements ChunkWriter {
 	}
 
 	private async stateAfter([group, indexes]: GroupItems, stored?: Document): Promise<GroupState> {
-		const place = `the document "${group.row.id.slice(0, 80)}" in ${namespaceText(group.target)}`;
-		const state = new GroupState(this.plan, stored, place);
+		const state = new GroupState(this.plan, stored, group.target, group.row.id);
 		for (let at = 0; at < indexes.length; at++) {
 			state.add((this.input.items[indexes[at]] as GroupedItem).row);
 			if (at % 16 === 0 && this.pacer.isDue()) await this.pacer.pause();

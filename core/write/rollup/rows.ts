@@ -3,6 +3,7 @@ import type { Document } from 'bson';
 import { StreamsError } from '../../support/errors';
 import type { Steps } from '../../support/steps';
 import { isDocument } from '../../values/bson/documents';
+import { atPath, explainFault, ValueFault } from '../../values/bson/valueFault';
 import { dateOf } from '../../values/cells/readDate';
 import { Converter } from '../../values/converter';
 import {
@@ -10,9 +11,8 @@ import {
 	DEFAULT_VALUE_OPTIONS,
 	type DocumentConverter,
 } from '../../values/toBson';
-import { atPath, explainFault, ValueFault } from '../../values/bson/valueFault';
 import type { ValueOptions } from '../../values/valueOptions';
-import { readItem } from '../model/documentParameter';
+import { isChangeEvent, valueInDocument, valueInEvent } from './eventFields';
 import { valueAtPath, valueUnderHeading } from './fieldPath';
 import { canonicalId, idPart } from './groupId';
 import { OPERATORS } from './operators';
@@ -35,25 +35,36 @@ export interface Row {
 const isEmpty = (value: unknown): boolean =>
 	value === null || (typeof value === 'string' && value.trim() === '');
 
+/** Where the rollup's fields are looked for, and what was found, over a whole input. */
+export interface FieldPaths {
+	/** Whether a name is also looked for in a change event's document. */
+	readsEventDocuments: boolean;
+	/** The paths that no item has had yet. A reader deletes those that it finds. */
+	unseen: Set<string>;
+	/** The paths that were not found, although an event's document has them. */
+	missedInDocument: Set<string>;
+}
+
 export class RowReader {
 	private readonly convertItem?: DocumentConverter;
 	private readonly converter = new Converter(DEFAULT_VALUE_OPTIONS);
 	private readonly bucketOf?: (time: number) => number;
 	/** For each metric, the first one that reads the same field in the same way. */
 	private readonly firstWithSameInput: number[];
+	/** Whether the item that is being read is a change event. */
+	private isEvent = false;
 
 	constructor(
 		private readonly plan: RollupPlan,
 		private readonly options: ValueOptions,
 		private readonly now: number,
-		/** The paths that no item has had yet. The reader deletes those that it finds. */
-		private readonly unseenPaths: Set<string>,
+		private readonly paths: FieldPaths,
 	) {
 		// Without these options only the fields that the rollup uses are converted, which is far quicker.
 		if (options.fieldTypes.length > 0 || options.convertJson !== 'false') {
 			this.convertItem = createDocumentConverter(options);
 		}
-		this.bucketOf = plan.timeUnit && createBucketer(plan.timeUnit, plan.timezone);
+		this.bucketOf = plan.timeUnit && createBucketer(plan.timeUnit, plan.timezone, plan.periods);
 		this.firstWithSameInput = plan.metrics.map(({ operator, path }) =>
 			plan.metrics.findIndex(
 				(other) =>
@@ -63,8 +74,7 @@ export class RowReader {
 	}
 
 	/** Reads one item, or throws a `StreamsError` that names the field. */
-	*read(given: unknown): Steps<Row> {
-		const json = yield* readItem(given);
+	*read(json: unknown): Steps<Row> {
 		return this.rowOf(this.convertItem ? yield* this.convertItem(json) : json);
 	}
 
@@ -77,6 +87,7 @@ export class RowReader {
 				'Give an object such as {"origin": "LAX", "delay": 5}.',
 			);
 		}
+		this.isEvent = isChangeEvent(item);
 		let field = '';
 		try {
 			// Sized up front: an array that grows takes room for 17 values, for each of many rows.
@@ -112,10 +123,15 @@ export class RowReader {
 	}
 
 	private valueOf(item: Document, path: string): unknown {
-		let value = valueAtPath(item, path);
+		const { readsEventDocuments, unseen, missedInDocument } = this.paths;
+		let value =
+			this.isEvent && readsEventDocuments ? valueInEvent(item, path) : valueAtPath(item, path);
 		if (value === undefined) value = valueUnderHeading(item, path);
-		if (value === undefined) return null;
-		if (this.unseenPaths.size > 0) this.unseenPaths.delete(path);
+		if (value === undefined) {
+			if (this.isEvent && valueInDocument(item, path) !== undefined) missedInDocument.add(path);
+			return null;
+		}
+		if (unseen.size > 0) unseen.delete(path);
 		return this.convertItem ? value : this.converter.convertAtOnce(value);
 	}
 

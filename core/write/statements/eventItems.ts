@@ -24,7 +24,9 @@ export function isChangeEvent(json: unknown, { origin }: Pick<WriteContext, 'ori
 }
 
 export const matchesOnId = ({ operation, idPaths }: WriteSettings): boolean =>
-	(OPERATIONS_OF.idFieldList?.includes(operation) ?? false) && idPaths.join() === '_id';
+	operation !== 'rollup' &&
+	(OPERATIONS_OF.idFieldList?.includes(operation) ?? false) &&
+	idPaths.join() === '_id';
 
 export async function beginsWithEvent(context: WriteContext): Promise<boolean> {
 	try {

@@ -1,8 +1,8 @@
 import {
 	type Amount,
 	amountToBson,
-	compareAmounts,
 	amountToExact,
+	compareAmounts,
 	figureToBson,
 	isAmount,
 	kindOf,
@@ -24,6 +24,11 @@ export class Extremes implements Metric<Amount> {
 	add(amount: Amount): void {
 		if (this.min === null || compareAmounts(amount, this.min) < 0) this.min = amount;
 		if (this.max === null || compareAmounts(amount, this.max) > 0) this.max = amount;
+	}
+
+	remove(amount: Amount): boolean {
+		const ends = { min: [this.min], max: [this.max], range: [this.min, this.max] }[this.operator];
+		return ends.every((end) => end !== null && compareAmounts(amount, end) !== 0);
 	}
 
 	figure(): unknown {

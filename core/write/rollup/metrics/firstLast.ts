@@ -20,6 +20,10 @@ export class FirstLast implements Metric<ValueKey> {
 		this.value = value;
 	}
 
+	remove(value: ValueKey, time: number): boolean {
+		return value !== this.value || time !== this.time;
+	}
+
 	figure(): unknown {
 		return this.value === null ? null : keyToBson(this.value);
 	}

@@ -2,13 +2,13 @@ import { Double } from 'bson';
 
 import {
 	type Amount,
-	compareAmounts,
 	amountToDouble,
 	amountToExact,
+	compareAmounts,
 	figureToBson,
 	isAmount,
-	NumberKind,
 	kindOf,
+	NumberKind,
 	widerKind,
 } from '../amount';
 import {
@@ -72,6 +72,17 @@ export class Median implements Metric<Amount> {
 		}
 	}
 
+	remove(amount: Amount): boolean {
+		const key = this.keyOf(amount);
+		const times = this.counts.get(key);
+		// The coarsest bins may have been folded into others.
+		if (times === undefined || this.bits === MIN_BITS) return false;
+		if (times > 1) this.counts.set(key, times - 1);
+		else this.counts.delete(key);
+		// With this few bins, the values may be few enough to be exact again.
+		return this.bits === null || this.counts.size > EXACT_DISTINCT_LIMIT;
+	}
+
 	figure(): unknown {
 		const sorted = this.sorted();
 		if (sorted.length === 0) return null;
@@ -85,8 +96,12 @@ export class Median implements Metric<Amount> {
 		return [this.bits, [...this.counts]];
 	}
 
+	private keyOf(amount: Amount): Amount {
+		return this.bits === null ? amount : binOf(amountToDouble(amount), this.bits);
+	}
+
 	private count(amount: Amount, times: number): void {
-		const key = this.bits === null ? amount : binOf(amountToDouble(amount), this.bits);
+		const key = this.keyOf(amount);
 		this.counts.set(key, (this.counts.get(key) ?? 0) + times);
 	}
 

@@ -2,6 +2,8 @@
 export interface Metric<Input = unknown> {
 	/** `time` is the item's, or 0 for every item when the rollup has no time field. */
 	add(input: Input, time: number): void;
+	/** Takes back an input that was added. False if the state cannot tell what is left, and is void. */
+	remove?(input: Input, time: number): boolean;
 	/** A value that the driver can store. */
 	figure(): unknown;
 	/** Plain JSON, which the metric's constructor takes back. */

@@ -41,6 +41,14 @@ export class Mode implements Metric<ValueKey> {
 		}
 	}
 
+	remove(key: ValueKey): boolean {
+		const known = equalityKey(key);
+		const entry = this.counts.get(known);
+		if (!entry || this.isEstimate) return false;
+		if (--entry[1] === 0) this.counts.delete(known);
+		return true;
+	}
+
 	/** Every value that ties for the most frequent. */
 	figure(): unknown[] {
 		const entries = [...this.counts.values()];

@@ -1,6 +1,6 @@
 import { Double, Long } from 'bson';
 
-import { type Amount, amountToExact, figureToBson, NumberKind, kindOf, widerKind } from '../amount';
+import { type Amount, amountToExact, figureToBson, kindOf, NumberKind, widerKind } from '../amount';
 import { ExactNumber } from '../exactNumber';
 import { isCount, isText, type Metric, restore } from './metric';
 
@@ -13,6 +13,11 @@ export class Count implements Metric {
 
 	add(): void {
 		this.count++;
+	}
+
+	remove(): boolean {
+		this.count--;
+		return true;
 	}
 
 	figure(): Long {
