@@ -60,6 +60,10 @@ export interface TriggerOrigin {
 	documentsOnly: boolean;
 	/** The operation types that can reach the workflow. */
 	operationTypes: string[];
+	/** What arrives for a document that stops meeting 'Conditions'. Absent where that cannot matter. */
+	onNoLongerMatching?: 'ignore' | 'delete';
+	/** Set if 'Trigger On' has deletes, and 'Filter Pipeline' passes none. */
+	hidesDeletes?: boolean;
 	/** `ServerFacts.deploymentId` of the watched server. */
 	deploymentId: string;
 	/** That server's processes at the time of the delivery. Release 0.1.0 did not store them. */

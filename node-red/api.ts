@@ -50,6 +50,14 @@ export interface Red {
 			options: { credentials?: Record<string, { type: string }> },
 		): void;
 	};
+	httpAdmin: {
+		get(
+			path: string,
+			guard: unknown,
+			handler: (request: { query: Config }, response: { json(body: unknown): void }) => void,
+		): void;
+	};
+	auth: { needsPermission(permission: string): unknown };
 	events: NodeJS.EventEmitter;
 	settings: {
 		userDir?: string;

@@ -5,6 +5,7 @@ import { setUpAck } from './ackNode';
 import type { Config, Node, Red } from './api';
 import { setUpChangeStream } from './changeStreamNode';
 import { setUpConnection } from './connectionNode';
+import { serveFieldNames } from './fieldNamesRoute';
 import { ackForm } from './forms/ackForm';
 import { changeStreamForm } from './forms/changeStreamForm';
 import { connectionForm } from './forms/connectionForm';
@@ -26,4 +27,5 @@ export = function registerNodes(red: Red): void {
 	register(changeStreamForm, setUpChangeStream);
 	register(writeForm, setUpWrite);
 	register(ackForm, setUpAck);
+	serveFieldNames(red);
 };

@@ -75,5 +75,9 @@ export async function runWrite(request: WriteRequest): Promise<WriteReport> {
 		lease?.release();
 	}
 	outcomes = withEarlier(outcomes, request.earlierOutcomes);
-	return { outcomes, warnings: [...warnings, ...outcomeWarnings(outcomes)], settings };
+	return {
+		outcomes,
+		warnings: [...warnings, ...outcomeWarnings(outcomes, request.origin)],
+		settings,
+	};
 }

@@ -1,4 +1,5 @@
 import { textOption } from '../../core/options/optionSpec';
+import { conditionRow } from '../../core/stream/settings/conditions';
 import { streamDisplayRules } from '../../core/stream/settings/streamDisplayRules';
 import {
 	DEFAULT_OPERATION_TYPES,
@@ -28,6 +29,13 @@ const pick = fieldPicker(
 	{
 		collection: { description: 'One name, several with commas between them, or * for all' },
 		operationTypes: { ticks: OPERATION_TYPES, isFilled: true },
+		conditions: {
+			columns: fieldPicker(conditionRow, {}, { field: { offersFieldNames: true } })(
+				'field',
+				'operator',
+				'value',
+			),
+		},
 		messageMode: { isFilled: true },
 		acknowledge: { isFilled: true },
 		acknowledgeBy: { isFilled: true },
@@ -82,6 +90,7 @@ export const changeStreamForm: Form = {
 				'database',
 				'collection',
 				'operationTypes',
+				'conditions',
 				'startupMode',
 				'startAtOperationTime',
 				'messageMode',
@@ -118,6 +127,8 @@ export const changeStreamForm: Form = {
 				'outputExtendedJson',
 				'lookupFullDocument',
 				'lookupFullDocumentBeforeChange',
+				'onNoLongerMatching',
+				'excludeFields',
 				'aggregationPipeline',
 				'schemaMode',
 				'schema',

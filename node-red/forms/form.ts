@@ -4,6 +4,9 @@ import { defaultOf, versionOf } from '../../core/options/resolveOptions';
 
 export const CONNECTION_TYPE = 'mongodb-streams-connection';
 
+/** Where the editor asks for the names of a collection's fields. */
+export const FIELD_NAMES_PATH = 'mongodb-streams/field-names';
+
 export type Source = 'str' | 'msg';
 
 /** One of core's options as a dialog shows it. Plain JSON, since the browser gets it too. */
@@ -20,6 +23,8 @@ export interface Field extends Omit<OptionSpec<unknown>, 'parse'> {
 	sources?: readonly Source[];
 	/** Makes it a list of rows with these inputs. */
 	columns?: Field[];
+	/** Makes a column offer the names of the fields in the node's collections. */
+	offersFieldNames?: boolean;
 	/** Makes it a set of tick boxes, stored with commas between their values. */
 	ticks?: readonly Choice[];
 }

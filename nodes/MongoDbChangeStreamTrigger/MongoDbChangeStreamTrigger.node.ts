@@ -13,6 +13,7 @@ import { listSearch } from '../shared/locators';
 import { toNodeError, toOneLineError } from '../shared/nodeError';
 import { beginExecution } from './beginExecution';
 import { loadOptions, searchWatchable } from './collectionPicker';
+import { searchFields } from './conditionsProperty';
 import { hints, properties } from './description';
 import { startTrigger } from './startTrigger';
 
@@ -37,7 +38,11 @@ export class MongoDbChangeStreamTrigger implements INodeType {
 		properties,
 	};
 
-	methods = { credentialTest, listSearch: { ...listSearch, searchWatchable }, loadOptions };
+	methods = {
+		credentialTest,
+		listSearch: { ...listSearch, searchWatchable, searchFields },
+		loadOptions,
+	};
 
 	async trigger(this: ITriggerFunctions): Promise<ITriggerResponse> {
 		try {

@@ -9,10 +9,16 @@ import { displayedIf, optionCollection, optionProperty } from '../shared/optionP
 import { withVersionDefaults } from '../shared/versions';
 import { changeKinds } from './changeKinds';
 import { collectionPickers } from './collectionPicker';
+import { conditionsProperty } from './conditionsProperty';
 import { startOptions, startParameters } from './startFields';
 
-const { publishFullDocumentOnly, startupMode, startAtOperationTime, ...optionalOptions } =
-	streamOptions;
+const {
+	publishFullDocumentOnly,
+	startupMode,
+	startAtOperationTime,
+	conditions,
+	...optionalOptions
+} = streamOptions;
 
 type OptionName = keyof typeof optionalOptions;
 
@@ -20,6 +26,8 @@ const COMMON_OPTIONS: Array<keyof typeof streamOptions> = [
 	'startupMode',
 	'startAtOperationTime',
 	'outputExtendedJson',
+	'onNoLongerMatching',
+	'excludeFields',
 	'aggregationPipeline',
 	'lookupFullDocument',
 	'lookupFullDocumentBeforeChange',
@@ -58,6 +66,7 @@ export const properties: INodeProperties[] = withVersionDefaults([
 	databaseLocator,
 	...collectionPickers,
 	...changeKinds,
+	conditionsProperty,
 	...startParameters,
 	optionProperty('publishFullDocumentOnly', publishFullDocumentOnly),
 	optionProperty('testEvent', testEventOption, { noDataExpression: true }),

@@ -26,6 +26,7 @@ export function readSettings(
 		version: context.getNode().typeVersion,
 		database: parameter('database', '', { extractValue: true }),
 		collection: parameter('collection', '', { extractValue: true }),
+		conditions: parameter('conditions', null),
 		operationTypes: parameter('operationTypes', null),
 		publishFullDocumentOnly: parameter('publishFullDocumentOnly', null),
 	};

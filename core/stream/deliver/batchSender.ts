@@ -11,6 +11,7 @@ import { isAfter, keyOf, timeOf } from '../model/position';
 import { copyProgress, stateAt } from '../model/readState';
 import { describeEvent } from '../read/itemShape';
 import { idJson } from '../read/storedDocuments';
+import { hiddenByFilters } from '../settings/hiddenByFilters';
 import type { StreamSettings } from '../settings/streamSettings';
 import { Announcer } from './announcer';
 import type { Backlog } from './backlog';
@@ -35,6 +36,7 @@ export function originOf(
 		...(settings.lookupFullDocument === 'whenAvailable' && { mayLackImages: true }),
 		documentsOnly: settings.publishFullDocumentOnly,
 		operationTypes,
+		...hiddenByFilters(settings),
 		deploymentId: server.deploymentId,
 		processes: server.processes(),
 		database,

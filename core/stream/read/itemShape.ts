@@ -98,6 +98,7 @@ export async function resolveItemShape(
 	let inferred: ItemShape['inferred'];
 	if (schemaMode === 'infer') {
 		const parts = [declaredSchema ? formatSchema(declaredSchema) : '', stages, outputExtendedJson];
+		if (settings.excludedPaths.length > 0) parts.push(settings.excludedPaths);
 		const basis = sha256(BSON.serialize({ parts }), 'base64url').slice(0, 16);
 		inferred = kept?.basis === basis ? kept : { basis, schema: formatSchema(await infer(context)) };
 	}

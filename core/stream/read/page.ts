@@ -65,6 +65,7 @@ export function projecting(
 	const settings: StreamSettings = {
 		...context.settings,
 		operationTypes,
+		conditions: [],
 		publishFullDocumentOnly: false,
 		lookupFullDocument: 'default',
 		lookupFullDocumentBeforeChange: 'default',

@@ -12,6 +12,7 @@ import {
 	withKeyVersion,
 } from '../model/position';
 import type { StreamSettings } from '../settings/streamSettings';
+import { imageBeforeChange } from './filter/conditionStages';
 import { mergeStreams } from './mergeStreams';
 import { stagesPassingMovedDocuments, withMovedDocuments } from './movedDocuments';
 import {
@@ -48,11 +49,12 @@ const EXPANDED_FIELDS = ['collectionUUID', 'operationDescription'];
 
 function pipelineOf(context: ReadContext, from?: StreamPosition): Document[] {
 	const { server, settings } = context;
-	const { lookupFullDocument: after, lookupFullDocumentBeforeChange: before } = settings;
+	const after = settings.lookupFullDocument;
+	const before = imageBeforeChange(settings, server.facts);
 	const showExpandedEvents = settings.hasExpandedEvents || canDisambiguatePaths(server.facts);
 	const options = {
 		...(after !== 'default' && { fullDocument: after }),
-		...(before !== 'default' && before !== 'off' && { fullDocumentBeforeChange: before }),
+		...(before && { fullDocumentBeforeChange: before }),
 		...(showExpandedEvents && { showExpandedEvents }),
 	};
 	return [

@@ -47,7 +47,7 @@ export function explainReadFault(error: unknown, from?: StreamPosition): unknown
 		return new StreamsError(
 			'INVALID_OPTION',
 			`The server kept no image of the document for a change${place}`,
-			"Switch on changeStreamPreAndPostImages for the collection. To get past changes made without it, choose 'Stored Image, If Any'.",
+			"Switch on changeStreamPreAndPostImages for the collection. To get past changes made without it, choose 'Stored Image, If Any'. With 'Conditions' on the document, set 'Document After Update' to 'Current Document'.",
 			{ cause: error },
 		);
 	}

@@ -1,6 +1,8 @@
 import { type Document, Timestamp } from 'mongodb';
 
+import type { StreamSettings } from '../settings/streamSettings';
 import { stageName } from '../settings/userPipeline';
+import { EXACT_TEXT } from './filter/exactFilter';
 import { type ReadContext, readPreferenceOf } from './page';
 import { RawCursor } from './rawCursor';
 import { commentOf, serverTime } from './readChanges';
@@ -21,7 +23,7 @@ async function sampleCollection(
 	const shape = [asInsertEventStage(settings.database, collection, time), ...stages];
 	const sample = { $sample: { size } };
 	// Sampling first needs no scan, but would leave a selective filter with too little.
-	const isFiltered = settings.stages.some((stage) => stages.includes(stage) && isFilter(stage));
+	const isFiltered = hasFilter(settings) && stages.some(isFilter);
 	const cursor = new RawCursor(server.client, {
 		database: settings.database,
 		collection,
@@ -29,6 +31,7 @@ async function sampleCollection(
 		options: {
 			batchSize: size,
 			maxTimeMS,
+			...EXACT_TEXT,
 			allowDiskUse: settings.aggregationAllowDiskUse,
 			...commentOf(settings),
 		},
@@ -49,6 +52,9 @@ async function sampleCollection(
 
 const isFilter = (stage: Document): boolean => stageName(stage) === '$match';
 
+const hasFilter = ({ conditions, stages }: StreamSettings): boolean =>
+	conditions.length > 0 || stages.some(isFilter);
+
 /** Random documents of each watched collection, as insert events that passed the pipeline. */
 export async function sampleEvents(
 	context: ReadContext,
@@ -58,9 +64,7 @@ export async function sampleEvents(
 	const { existing } = await findWatchedCollections(context);
 	// A filter for updates passes no insert, yet the documents have the same shape.
 	const unfiltered = context.shapingStages.filter((stage) => !isFilter(stage));
-	const attempts = context.settings.stages.some(isFilter)
-		? [context.shapingStages, unfiltered]
-		: [unfiltered];
+	const attempts = hasFilter(context.settings) ? [context.shapingStages, unfiltered] : [unfiltered];
 	const events: Uint8Array[] = [];
 	for (const stages of attempts) {
 		for (const name of existing)

@@ -2,7 +2,10 @@ import type { Document } from 'mongodb';
 
 import type { ServerFacts } from '../../mongo/serverFacts';
 import { OWN_COLLECTION_PREFIX } from '../../stores/store';
+import { leadingFilters } from '../settings/pipelineFilters';
 import type { StreamSettings } from '../settings/streamSettings';
+import { conditionStages } from './filter/conditionStages';
+import { exclusionStages } from './filter/exclusionStages';
 
 /** Ours, and the server's scratch collections behind `$out`. */
 const HIDDEN = new RegExp(`^(${OWN_COLLECTION_PREFIX}|tmp\\.agg_out\\.|system\\.)`);
@@ -35,9 +38,22 @@ export function selectionStages(settings: StreamSettings, operationTypes: string
 	return [...stages, { $match: { $or: alternatives } }];
 }
 
+/** The pipeline's leading filters may read an excluded field. No later stage can pass one on. */
+function userStages(settings: StreamSettings): Document[] {
+	const { stages, excludedPaths } = settings;
+	const { length } = leadingFilters(stages);
+	return [
+		...conditionStages(settings),
+		...stages.slice(0, length),
+		...exclusionStages(excludedPaths),
+		...stages.slice(length),
+	];
+}
+
 /** `itemFields` are the top-level fields that a schema keeps; without it an item keeps all. */
 export function shapingStages(settings: StreamSettings, itemFields?: string[]): Document[] {
-	const { publishFullDocumentOnly, stages } = settings;
+	const { publishFullDocumentOnly } = settings;
+	const stages = userStages(settings);
 	const canProject = itemFields?.every((name) => /^[^$.][^.]*$/.test(name) && name !== '__proto__');
 	const keep = (paths: string[]): Document => ({
 		$project: Object.fromEntries(['ns', 'documentKey', ...paths].map((path) => [path, 1])),

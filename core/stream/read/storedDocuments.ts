@@ -4,6 +4,8 @@ import { findElement } from '../../values/bson/rawDocument';
 import { bsonToJson } from '../../values/ejson/fromBson';
 import { toBsonValue } from '../../values/toBson';
 import type { ClusterTime } from '../model/position';
+import { filtersUnderCollation, shapeExactly } from './filter/exactFilter';
+import { storedFilterStages } from './filter/storedQuery';
 import { subdocumentText } from './inserts';
 import { type ReadContext, readPreferenceOf } from './page';
 import { RawCursor } from './rawCursor';
@@ -59,13 +61,11 @@ function identified(bytes: Uint8Array): StoredDocuments['documents'][number] {
 const bytesPerRead = ({ server }: ReadContext): number =>
 	server.facts.topology === 'sharded' ? 32 * 1024 * 1024 : 1;
 
-/**
- * Stored documents in the order of their ids, as insert events that have passed the pipeline. Each
- * read is a query of its own: a cursor that stayed open could hold documents that have changed since.
- */
-export async function readDocuments(
+/** Under a collation, the events have yet to pass the shaping stages. */
+async function queryDocuments(
 	context: ReadContext,
 	query: DocumentQuery,
+	isCollated: boolean,
 ): Promise<StoredDocuments> {
 	const { server, settings, signal } = context;
 	const { collection, limit } = query;
@@ -74,9 +74,10 @@ export async function readDocuments(
 		collection,
 		pipeline: [
 			...idStages(query),
+			...storedFilterStages(settings, isCollated),
 			{ $sort: { _id: query.isDescending ? -1 : 1 } },
 			asInsertEventStage(settings.database, collection, new Timestamp(query.time)),
-			...context.shapingStages,
+			...(isCollated ? [] : context.shapingStages),
 			{ $limit: limit },
 			...(query.needsOnlyIds ? [{ $project: { _id: 1 } }] : []),
 		],
@@ -104,5 +105,27 @@ export async function readDocuments(
 		throw explainReadFault(error);
 	} finally {
 		await cursor.close();
+	}
+}
+
+/**
+ * Stored documents in the order of their ids, as insert events that have passed the pipeline. Each
+ * read is a query of its own: a cursor that stayed open could hold documents that have changed since.
+ */
+export async function readDocuments(
+	context: ReadContext,
+	query: DocumentQuery,
+): Promise<StoredDocuments> {
+	const isCollated = await filtersUnderCollation(context, query.collection);
+	// The last id only bounds the copy, so it need not pass the filter.
+	if (!isCollated || query.isDescending) return await queryDocuments(context, query, isCollated);
+	const documents: StoredDocuments['documents'] = [];
+	for (let { after } = query; ;) {
+		const found = await queryDocuments(context, { ...query, after, needsOnlyIds: false }, true);
+		const events = found.documents.map(({ bytes }) => bytes);
+		for (const event of await shapeExactly(context, query.collection, events))
+			documents.push(identified(event));
+		if (found.isAll || (documents.length > 0 && !query.among)) return { ...found, documents };
+		after = found.documents.at(-1)?.id ?? after;
 	}
 }

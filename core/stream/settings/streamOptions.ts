@@ -9,6 +9,7 @@ import {
 } from '../../options/optionSpec';
 import { schemaOptions } from '../../schema/schemaOptions';
 import { OWN_COLLECTION_PREFIX } from '../../stores/store';
+import { conditionsOption } from './conditions';
 
 export const OPERATION_TYPES: readonly Choice[] = [
 	{ value: 'insert', label: 'Document Inserted' },
@@ -97,6 +98,29 @@ const readOptions = {
 		default: 'default',
 		sourceName: 'change.stream.lookup.full.document.before.change',
 	}),
+	conditions: conditionsOption,
+	onNoLongerMatching: choiceOption({
+		label: 'On No Longer Matching',
+		description: "What to output for a document that fails 'Conditions' after a change",
+		choices: [
+			{ value: 'ignore', label: 'Nothing' },
+			{
+				value: 'delete',
+				label: 'A Delete Event',
+				description: 'A mirror or a rollup then lets the document go',
+			},
+		],
+		default: 'ignore',
+	}),
+	excludeFields: {
+		...codeOption({
+			label: 'Exclude Fields',
+			description:
+				'Fields to leave out of documents and of the descriptions of updates. Dots reach into objects and through lists; commas separate several fields.',
+			placeholder: 'e.g. pin, cards.number',
+		}),
+		kind: 'text' as const,
+	},
 	aggregationPipeline: codeOption({
 		label: 'Filter Pipeline',
 		description:

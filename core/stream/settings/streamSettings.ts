@@ -21,6 +21,11 @@ import type { Schema } from '../../schema/schema';
 import { StreamsError } from '../../support/errors';
 import { inHostWords } from '../../support/hostWords';
 import type { ClusterTime } from '../model/position';
+import { checkNoLongerMatching } from './checkNoLongerMatching';
+import { conditionWarnings, needsDocument } from './conditions';
+import type { DocumentPath } from './documentPath';
+import { parseExcludeFields } from './excludeFields';
+import { pipelineTrapWarnings } from './pipelineTraps';
 import { parseStartTime } from './startTime';
 import {
 	DEFAULT_OPERATION_TYPES,
@@ -41,6 +46,7 @@ export interface StreamSettings extends OptionValues<typeof streamOptions> {
 	/** Whether batches size themselves, up to `maxBatchSize`. */
 	sizesBatches: boolean;
 	stages: Document[];
+	excludedPaths: DocumentPath[];
 	startTime?: ClusterTime;
 	/** The schema under `explicit`, the hints under `infer`. */
 	declaredSchema?: Schema;
@@ -86,6 +92,14 @@ function resolveSchema({ schemaMode, schema, schemaHint }: Options): Schema | un
 		: undefined;
 }
 
+/** A condition on the document would fail in silence for an update that has none. */
+function resolveLookup(options: Options): Options['lookupFullDocument'] {
+	const { lookupFullDocument: chosen, conditions } = options;
+	if (options.publishFullDocumentOnly) return 'updateLookup';
+	if (!needsDocument(conditions)) return chosen;
+	return chosen === 'default' || chosen === 'updateLookup' ? 'updateLookup' : 'required';
+}
+
 function resolveStore(options: Options): Options['checkpointStore'] {
 	if (options.checkpointStore === 'directory' && options.checkpointLocation === '') {
 		refuse("'Checkpoint Location' is empty", "Name a folder, or change 'Checkpoint Store'.");
@@ -96,7 +110,12 @@ function resolveStore(options: Options): Options['checkpointStore'] {
 
 function warningsAbout(settings: Omit<StreamSettings, 'warnings'>): string[] {
 	const { startupMode, startAtOperationTime, stages, operationTypes } = settings;
-	const warnings = pipelineWarnings(stages);
+	const warnings = [
+		...pipelineWarnings(stages),
+		...pipelineTrapWarnings(settings),
+		...conditionWarnings(settings.conditions),
+		...checkNoLongerMatching(settings),
+	];
 	if (startupMode !== 'timestamp' && !isBlank(startAtOperationTime)) {
 		warnings.push("'Start Time' has no effect unless 'Start From' is a point in time.");
 	}
@@ -155,9 +174,8 @@ export function resolveStreamSettings(
 		collections: parseCollectionList(isBlank(collection) ? target.collection : collection),
 		operationTypes,
 		hasExpandedEvents: operationTypes.some((type) => EXPANDED_TYPES.includes(type)),
-		lookupFullDocument: options.publishFullDocumentOnly
-			? 'updateLookup'
-			: options.lookupFullDocument,
+		lookupFullDocument: resolveLookup(options),
+		excludedPaths: parseExcludeFields(options.excludeFields),
 		stages: parsePipeline(options.aggregationPipeline),
 		startTime:
 			options.startupMode === 'timestamp'

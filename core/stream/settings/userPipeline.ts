@@ -13,7 +13,7 @@ const EVENT_FIELDS = `_id operationType clusterTime wallTime ns to documentKey f
 	/\s+/,
 );
 
-const entriesOf = (value: unknown): [string, unknown][] =>
+export const entriesOf = (value: unknown): [string, unknown][] =>
 	isDocument(value) ? fieldsOf(value) : [];
 
 export function stageName(stage: unknown): string {
@@ -53,7 +53,7 @@ function pathsInExpression(expression: unknown): string[] {
 	);
 }
 
-function pathsInQuery(query: unknown): string[] {
+export function pathsInQuery(query: unknown): string[] {
 	return entriesOf(query).flatMap(([key, inner]) => {
 		if (key === '$expr') return pathsInExpression(inner);
 		if (!key.startsWith('$')) return key;

@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
 
+import type { TriggerOrigin } from '../../origin';
 import { StreamsError } from '../../support/errors';
 import { valueToJson } from '../../values/ejson/fromBson';
 import {
@@ -18,10 +19,14 @@ const MAX_ID_LENGTH = 200;
 
 const items = (count: number): string => `${count} ${count === 1 ? 'item' : 'items'}`;
 
-export function outcomeWarnings(outcomes: readonly ItemOutcome[]): string[] {
+export function outcomeWarnings(
+	outcomes: readonly ItemOutcome[],
+	origin?: TriggerOrigin,
+): string[] {
 	const warnings: string[] = [];
 	const { unmatched } = countOutcomes(outcomes);
-	if (unmatched > 0) {
+	// Behind conditions, deletes come for documents that never passed them.
+	if (unmatched > 0 && !origin?.onNoLongerMatching) {
 		const first = outcomes.findIndex(({ status }) => status === 'unmatched');
 		warnings.push(
 			`${items(unmatched)} matched no document and changed nothing (the first is item ${first}). If that is unexpected, check the ID's type: the text "7" does not match the number 7, nor does text match an ObjectId.`,

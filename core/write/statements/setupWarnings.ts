@@ -23,11 +23,25 @@ async function eventsAsDocumentsWarning(context: WriteContext): Promise<string |
 	return inHostWords`The items are change events, whose _id is not that of the changed document. To write the documents, use the operation 'Apply Changes', or switch on the trigger's 'Output Document Only'.`;
 }
 
+function filteredMirrorWarnings({
+	origin,
+	settings,
+}: WriteContext): (string | false | undefined)[] {
+	if (settings.operation !== 'applyChanges') return [];
+	return [
+		origin?.onNoLongerMatching === 'ignore' &&
+			inHostWords`A document that stops meeting the trigger's 'Conditions' stays in this collection as it last was. To have it removed, set the trigger's 'On No Longer Matching' to 'A Delete Event'.`,
+		origin?.hidesDeletes &&
+			inHostWords`The trigger's 'Filter Pipeline' passes no delete event, so deleted documents stay in this collection. A delete has no fullDocument to match on. Filter with 'Conditions' instead, and set 'On No Longer Matching' to 'A Delete Event'.`,
+	];
+}
+
 /** Set-ups that run without complaint and do something else than their author expects. */
 export async function setupWarnings(context: WriteContext): Promise<string[]> {
 	const { origin, settings, continuesOnFailure } = context;
 	return [
 		(await eventsAsDocumentsWarning(context)) ?? untypedKeyWarning(context),
+		...filteredMirrorWarnings(context),
 		origin &&
 			continuesOnFailure &&
 			inHostWords`This node continues after failed items, so the trigger takes their events as handled and will not deliver them again. Set 'On Error' to stop the workflow, or store the failed items yourself.`,

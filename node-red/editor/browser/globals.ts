@@ -6,6 +6,7 @@ export interface Query {
 	length: number;
 	find(selector: string): Query;
 	closest(selector: string): Query;
+	remove(): Query;
 	toArray(): unknown[];
 	val(): string | null;
 	val(value: unknown): Query;
@@ -24,7 +25,10 @@ export interface Query {
 }
 
 interface Editor {
-	$(selectorOrElement: unknown): Query;
+	$: {
+		(selectorOrElement: unknown): Query;
+		getJSON<Reply>(url: string, query: object, then: (reply: Reply) => void): void;
+	};
 	RED: { nodes: { registerType(type: string, definition: object): void } };
 }
 

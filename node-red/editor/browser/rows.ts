@@ -1,4 +1,5 @@
 import type { Field } from '../../forms/form';
+import { offerFieldNames } from './fieldNames';
 import { $, type Query } from './globals';
 
 type Row = Record<string, unknown>;
@@ -8,6 +9,7 @@ function cell(column: Field, row: Row): Query {
 	for (const { value, label } of column.choices ?? []) {
 		$('<option>').attr({ value }).text(label).appendTo(input);
 	}
+	if (column.offersFieldNames) offerFieldNames(input);
 	const { name, label, description } = column;
 	return input
 		.attr({ 'data-column': name, 'aria-label': label, placeholder: label, title: description })

@@ -1,5 +1,5 @@
 import { diceFor } from './dice';
-import { FILTERS } from './filters';
+import type { FILTERS } from './filters';
 import type { SCHEMAS } from './schemas';
 
 export const COLLECTIONS = ['orders', 'returns', 'stock'];
@@ -99,11 +99,7 @@ const CHOICES: Choices = {
 	ordered: () => EITHER,
 	output: () => ['items', 'items', 'items', 'results', 'summary'],
 	retryOnFail: () => [false, true, true],
-	// A copy applies the filter under the collection's collation, and the stream does not.
-	hasCollation: ({ startupMode, filter }) =>
-		startupMode === 'copyExisting' && JSON.stringify(FILTERS[filter].stages).includes('zone')
-			? [false]
-			: [false, false, true],
+	hasCollation: () => [false, false, true],
 	respellsIds: () => EITHER,
 };
 
