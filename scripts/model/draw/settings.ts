@@ -23,6 +23,7 @@ export interface Settings {
 	acknowledge: 'onSuccess' | 'onCompletion';
 	onFailure: 'retry' | 'deadLetter';
 	maxAttempts: number;
+	lagAlertSeconds: number;
 	onHistoryLost: 'stop' | 'skip' | 'copyExisting';
 	checkpointStore: 'staticData' | 'directory' | 'collection';
 	writeStore: 'none' | 'staticData' | 'directory' | 'collection';
@@ -89,6 +90,8 @@ const CHOICES: Choices = {
 	acknowledge: () => ['onSuccess', 'onSuccess', 'onSuccess', 'onSuccess', 'onCompletion'],
 	onFailure: () => ['retry', 'retry', 'deadLetter'],
 	maxAttempts: () => [1, 1, 2],
+	// Longer than any run, so an alert is a false one.
+	lagAlertSeconds: () => [0, 3600],
 	onHistoryLost: () => ['stop', 'skip', 'copyExisting'],
 	checkpointStore: () => ['staticData', 'directory', 'collection'],
 	writeStore: ({ job }) =>

@@ -18,6 +18,7 @@ import { Workflow } from './workflow';
 /** How long catching up may take. Four failures in a row back off for half of it. */
 const STALL_MS = 30_000;
 const OUTAGE_REPORT = /^5 events in a row became dead letters/;
+const LETTER_REPORT = /^An event of .* was set aside/;
 
 const listOf = (violations: Violation[]): string => violations.map(({ text }) => text).join('\n');
 
@@ -174,6 +175,7 @@ export class Trial {
 		const letters = settings.onFailure === 'deadLetter' ? await source.deadLetters() : [];
 		const reports = this.reports
 			.filter((message) => letters.length < 5 || !OUTAGE_REPORT.test(message))
+			.filter((message) => letters.length === 0 || !LETTER_REPORT.test(message))
 			.map((message) => `The trigger reported: ${message}`);
 		const noticed = [...reports, ...workflow.violations];
 		if (noticed.length > 0) return noticed.map((text) => ({ text, isFinal: true }));
