@@ -43,6 +43,13 @@ export async function applyingEvents(context: WriteContext): Promise<WriteContex
 	const mayApply =
 		settings.version > 1 && settings.operation === 'replace' && matchesOnId(settings);
 	if (!mayApply || !(await beginsWithEvent(context))) return context;
+	if (settings.excludedPaths.length > 0) {
+		throw new StreamsError(
+			'INVALID_OPTION',
+			"The items are change events, which are applied whole, so 'Exclude Fields' would have no effect",
+			'Leave those fields out where the changes are watched, and remove this option.',
+		);
+	}
 	return {
 		...context,
 		settings: settings.asApplyChanges(),

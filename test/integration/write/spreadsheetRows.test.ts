@@ -92,3 +92,12 @@ test.each([
 	expect(statuses).toEqual(['inserted', 'updated']);
 	expect(warnings).toEqual([expect.stringMatching(warning)]);
 });
+
+test('Replace does not apply change events whose fields it was told to exclude', async () => {
+	const fullDocument = { _id: 1, secret: 'x' };
+	const ns = { db: 'source', coll: 'people' };
+	const event = { _id: { _data: '82' }, operationType: 'insert', ns, documentKey: { _id: 1 }, fullDocument };
+	const { fault } = await write([event], { version: 2, excludeFields: 'secret' });
+	expect(fault(0).error.message).toContain("'Exclude Fields' would have no effect");
+	expect(await stored()).toEqual([]);
+});
