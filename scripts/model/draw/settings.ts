@@ -6,7 +6,7 @@ export const COLLECTIONS = ['orders', 'returns', 'stock'];
 
 /** Parameters under their public names, and `job`, which stands for Write's operation and input. */
 export interface Settings {
-	job: 'mirror' | 'log' | 'rollup' | 'replace' | 'update' | 'delete';
+	job: 'mirror' | 'log' | 'rollup' | 'counter' | 'replace' | 'update' | 'delete';
 	collection: string;
 	publishFullDocumentOnly: boolean;
 	outputExtendedJson: boolean;
@@ -46,7 +46,18 @@ const ALL_CHANGES = 'insert,update,replace,delete';
 
 /** Drawn from the top down, so a row may read those above it. A value that stands twice is likelier. */
 const CHOICES: Choices = {
-	job: () => ['mirror', 'mirror', 'log', 'log', 'log', 'rollup', 'replace', 'update', 'delete'],
+	job: () => [
+		'mirror',
+		'mirror',
+		'log',
+		'log',
+		'log',
+		'rollup',
+		'counter',
+		'replace',
+		'update',
+		'delete',
+	],
 	collection: () => ['orders', 'orders, returns', '*'],
 	publishFullDocumentOnly: ({ job }) => (job === 'mirror' ? [false] : EITHER),
 	outputExtendedJson: ({ job }) => (job === 'mirror' ? [true] : EITHER),
@@ -95,7 +106,7 @@ const CHOICES: Choices = {
 	onHistoryLost: () => ['stop', 'skip', 'copyExisting'],
 	checkpointStore: () => ['staticData', 'directory', 'collection'],
 	writeStore: ({ job }) =>
-		job === 'rollup'
+		job === 'rollup' || job === 'counter'
 			? ['collection', 'collection', 'staticData', 'directory', 'none']
 			: ['none', 'none', 'collection', 'staticData', 'directory'],
 	writeBatchSize: () => [1, 3, 512],

@@ -75,6 +75,12 @@ const CHECKS: Record<Settings['job'], (one: Case, record: RunRecord) => string |
 		one.stored.length > 1
 			? `has ${one.stored.length} groups`
 			: checkCount(one, record, Number(one.stored[0]?.count ?? 0)),
+	counter(one, record) {
+		if (one.stored.length > 1) return `stored ${one.stored.length} times`;
+		const { count = 0, change = [] } = one.stored[0] ?? {};
+		if (Number(count) !== change.length) return `counts ${count}, but lists ${change.length}`;
+		return checkCount(one, record, Number(count));
+	},
 	replace: checkLatest,
 	update: checkLatest,
 	delete(one) {

@@ -42,6 +42,16 @@ const OPERATIONS: Record<Settings['job'], Document> = {
 		dimensions: 'name',
 		metrics: { metric: [{ operator: 'count', field: '', as: '' }] },
 	},
+	counter: {
+		operation: 'update',
+		...BY_NAME,
+		fieldActions: {
+			field: [
+				{ path: 'count', action: 'increment', value: '1' },
+				{ path: 'change', action: 'push', value: '' },
+			],
+		},
+	},
 	replace: { operation: 'replace', ...BY_NAME },
 	update: { operation: 'update', ...BY_NAME },
 	delete: { operation: 'delete', ...BY_NAME },
