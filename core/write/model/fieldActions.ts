@@ -34,7 +34,7 @@ export const fieldActionRow = {
 	value: textOption({
 		label: 'Value',
 		description: "The action's value. If empty, the item's own value of that field is used.",
-		placeholder: "Empty: the item's value",
+		placeholder: "e.g. 1, or empty for the item's value",
 	}),
 };
 

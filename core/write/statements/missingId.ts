@@ -31,6 +31,12 @@ export function diagnoseUnsplitRow(fields: readonly Field[]): Diagnosis | undefi
 }
 
 function diagnose(path: string, fields: readonly Field[]): Diagnosis | undefined {
+	if (fields.length === 0) {
+		return [
+			'It may be an empty row, such as one between a title and the header',
+			'Remove such rows, or start reading the file at the header.',
+		];
+	}
 	const names = fields.map(([name]) => name);
 	const [wanted] = path.split('.');
 	const alike = names.find((name) => name !== wanted && folded(name) === folded(wanted));

@@ -71,6 +71,7 @@ test('a byte-order mark and spaces round a name are dropped, unless the trigger 
 
 test.each([
 	[{ name: 'a', qty: 1 }, /The item has "name", "qty"$/],
+	[{}, /no fields. It may be an empty row, such as one between a title/],
 	[{ SKU: 1 }, /"SKU" differs in letter case/],
 	[{ '\uFEFFsku': 1 }, /byte-order mark/],
 	[{ 'sku;qty': '1;2' }, /one field, with semicolons as its separator/],
@@ -96,7 +97,13 @@ test.each([
 test('Replace does not apply change events whose fields it was told to exclude', async () => {
 	const fullDocument = { _id: 1, secret: 'x' };
 	const ns = { db: 'source', coll: 'people' };
-	const event = { _id: { _data: '82' }, operationType: 'insert', ns, documentKey: { _id: 1 }, fullDocument };
+	const event = {
+		_id: { _data: '82' },
+		operationType: 'insert',
+		ns,
+		documentKey: { _id: 1 },
+		fullDocument,
+	};
 	const { fault } = await write([event], { version: 2, excludeFields: 'secret' });
 	expect(fault(0).error.message).toContain("'Exclude Fields' would have no effect");
 	expect(await stored()).toEqual([]);
