@@ -42,9 +42,9 @@ export const testEventOption = choiceOption({
 
 /** Short looks come first: they are quick on a busy server, and fit into a short oplog. */
 const LOOK_BACK_SECONDS = [1, 10, 60, 600, 3_600, 21_600, 86_400];
-/** Together they leave room for an answer within three seconds. */
-const LOOK_BACK_BUDGET_MS = 1_200;
-const FILTERED_SAMPLE_BUDGET_MS = 400;
+/** They run side by side, which leaves room for an answer within three seconds. */
+const LOOK_BACK_BUDGET_MS = 2_000;
+const FILTERED_SAMPLE_BUDGET_MS = 1_500;
 /** A scan that has not answered yet has no cursor to close, so the server has to end it. */
 const ABANDONED_SCAN_MS = 2_000;
 const SAMPLE_SIZE = 10;
@@ -102,7 +102,7 @@ async function quickSample(context: ReadContext): Promise<Uint8Array[]> {
 	const filtered = await within(FILTERED_SAMPLE_BUDGET_MS, context, (limited) =>
 		sampleEvents(limited, SAMPLE_SIZE, ABANDONED_SCAN_MS),
 	);
-	const settings = { ...context.settings, stages: [] };
+	const settings = { ...context.settings, stages: [], conditions: [] };
 	return filtered ?? (await sampleEvents({ ...context, settings }, SAMPLE_SIZE));
 }
 
@@ -114,6 +114,7 @@ export async function fetchTestEvent(
 	signal: AbortSignal,
 ): Promise<Pick<Batch, 'items' | 'origin' | 'warnings'>> {
 	const connection = new StreamConnection(async () => target, settings.mongoClientFactory);
+	const answered = new AbortController();
 	try {
 		const unshaped = await readContext({ connection, settings, signal }, shapingStages(settings));
 		const warnings = [...settings.warnings, ...(await findWatchedCollections(unshaped)).warnings];
@@ -121,9 +122,13 @@ export async function fetchTestEvent(
 		const shape = await resolveItemShape(unshaped);
 		const context = { ...unshaped, shapingStages: shape.stages };
 
+		const untilAnswered = { ...context, signal: AbortSignal.any([signal, answered.signal]) };
+		const sampling = kind === 'nextChange' ? undefined : quickSample(untilAnswered);
+		// Its fault matters only if the sample is needed.
+		sampling?.catch(() => undefined);
 		let item = kind === 'recentChange' ? await recentChange(context, shape, now) : undefined;
-		if (!item && kind !== 'nextChange') {
-			item = await firstItem(await quickSample(context), shape);
+		if (!item && sampling) {
+			item = await firstItem(await sampling, shape);
 			if (item)
 				warnings.push(
 					'This is a stored document, shown as an insert. It may not pass your filter.',
@@ -147,6 +152,7 @@ export async function fetchTestEvent(
 	} catch (error) {
 		throw connection.explain(error);
 	} finally {
+		answered.abort();
 		connection.close();
 	}
 }
