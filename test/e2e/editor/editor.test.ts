@@ -120,7 +120,7 @@ test('a new user gets from an empty canvas to a document that arrives', async ()
 	await editor.dragFromInput('sku', editor.field('idFieldList'));
 	const workflow = new Workflow(n8n, editor.workflowId, []);
 	n8n.workflows.push(workflow);
-	await saved(workflow, ([, write]) => write?.idFieldList?.value?.endsWith('sku'));
+	await saved(workflow, ([, write]) => write?.idFieldList?.value === '_id, sku');
 	await editor.screenshot('write');
 	await editor.closeNode();
 	await editor.shows('canvas', 'watch: orders');

@@ -8,6 +8,10 @@ const mongo = useMongo();
 const browser = useBrowser();
 
 async function openEditor() {
+	// On a slow machine, Node-RED's first tip fails: it comes before the sidebar that shows it.
+	await red.server.request('POST', '/settings/user', {
+		editor: { view: { 'view-show-tips': false } },
+	});
 	const page = await browser.newPage();
 	const errors: Error[] = [];
 	page.on('pageerror', (error) => errors.push(error));

@@ -116,3 +116,25 @@ test('a single event that a rollup refuses is set aside, and the rest of its bat
 	await waitFor('the sum', () => collection('target').findOne({ sum_qty: 3 }));
 	expect(await letters.countDocuments()).toBe(1);
 });
+
+describe('a default stream', () => {
+	async function changeOrders(target: any) {
+		const written = recorder();
+		await deploy('connected', chain(stream(), target, written));
+		const orders = ['DE', 'DE', 'FR', 'IT'].map(order);
+		await collection('orders').insertMany(orders);
+		await collection('orders').updateOne({ _id: orders[0]._id }, { $set: { country: 'FR' } });
+		await collection('orders').deleteOne({ _id: orders[3]._id });
+		await red.received(written, 6);
+	}
+
+	test('into a default Roll Up counts the documents as they are now', async () => {
+		await changeOrders(
+			write({ operation: 'rollup', dimensions: 'country', metrics: [{ operator: 'count' }] }),
+		);
+		expect(await collection('target').find().sort('country').toArray()).toMatchObject([
+			{ country: 'DE', count: 1 },
+			{ country: 'FR', count: 2 },
+		]);
+	});
+});
