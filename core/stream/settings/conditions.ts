@@ -75,6 +75,8 @@ function textOf(value: unknown, field: string): string {
 /** Numbers and dates as a locale writes them. Compared as text, they would pass the wrong documents. */
 const LOCAL_NUMBER = /^(?=.*[\p{Sc}%,'’\s+−])[+−-]?\p{Sc}?\s?\d[\d.,'’\s]*[\p{Sc}%]?$|^-?\.\d+$/u;
 const LOCAL_DATE = /^(?:\d\d?[./-]\d\d?[./-]\d{4}|\d{4}[./]\d\d?[./]\d\d?)\b/;
+const NAMED_MONTH =
+	/^(?=.*\b\d{4}\b).*\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b/i;
 
 function textsOf(operator: Operator, value: unknown, field: string): string[] {
 	if (operator === 'oneOf') {
@@ -97,7 +99,10 @@ function textsOf(operator: Operator, value: unknown, field: string): string[] {
 	}
 	if (OPERATORS_WITHOUT_VALUE.includes(operator)) return [];
 	if (operator !== 'greaterThan' && operator !== 'lessThan') return [...new Set([text, trimmed])];
-	if (trimmed === '' || LOCAL_NUMBER.test(trimmed) || LOCAL_DATE.test(trimmed)) {
+	if (
+		trimmed === '' ||
+		[LOCAL_NUMBER, LOCAL_DATE, NAMED_MONTH].some((form) => form.test(trimmed))
+	) {
 		refuse(
 			`cannot tell what is greater or less than "${trimmed.slice(0, 60)}" for "${field}"`,
 			'Write a number like 1234.5, or a date like 2025-03-01 or 2025-03-01T14:30:00Z.',
@@ -113,6 +118,9 @@ function parseRow(row: unknown): Condition {
 	if (field === '') refuse('has a row without a field', 'Name a field, or remove the row.');
 	const operator = conditionRow.operator.parse(named ?? conditionRow.operator.default);
 	const texts = textsOf(operator, value === undefined ? '' : (value ?? 'null'), field);
+	if ([field, ...texts].some((text) => text.includes('\uFFFD'))) {
+		refuse(`has a letter for "${field}" that was read in another encoding`, 'Type the row again.');
+	}
 	return { path: parseDocumentPath(field, LABEL), operator, texts };
 }
 

@@ -25,12 +25,13 @@ test.each([
 
 test.each([
 	[where(''), /row without a field/],
+	[where('a', 'equals', 'K\uFFFDln'), /another encoding/],
 	[where('$where'), /cannot use the field/],
 	[where('fullDocument.status'), /cannot use the field/],
 	[where('a', '$ne'), /'Operator' cannot be/],
 	[where('a', 'equals', { $ne: 1 }), /an object or a list/],
 	[where('a', 'exists', 'false'), /takes none/],
-	...['', '1,5', '€100', '01/02/2025'].map((value) => [
+	...['', '1,5', '€100', '01/02/2025', '1 Mar 2025', 'March 1, 2025'].map((value) => [
 		where('a', 'greaterThan', value),
 		/cannot tell/,
 	]),
