@@ -6,10 +6,13 @@ export interface EventView {
 	id?: unknown;
 	document?: Document;
 	before?: Document;
+	/** The image that the server has stored, whether or not the event carries it. */
+	stored?: Document;
 }
 
 interface Filter {
 	stages: Document[];
+	conditions?: Document[];
 	passes(event: EventView): boolean;
 }
 
@@ -29,6 +32,12 @@ export const FILTERS = {
 	byDocumentOrDelete: {
 		stages: [{ $match: { $or: [{ operationType: 'delete' }, { 'fullDocument.zone': 'north' }] } }],
 		passes: ({ type, document }) => type === 'delete' || isNorth(document),
+	},
+	byCondition: {
+		stages: [],
+		conditions: [{ field: 'zone', operator: 'equals', value: 'north' }],
+		passes: ({ type, document, stored }) =>
+			type === 'drop' || (type === 'delete' ? !stored || isNorth(stored) : isNorth(document)),
 	},
 	byComputedField: {
 		stages: [

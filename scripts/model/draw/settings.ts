@@ -89,6 +89,7 @@ const CHOICES: Choices = {
 					'byId',
 					'byDocument',
 					'byDocumentOrDelete',
+					'byCondition',
 					'byComputedField',
 					'byEitherImage',
 				],

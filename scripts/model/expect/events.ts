@@ -1,7 +1,7 @@
 import type { Document } from 'mongodb';
 import { FILTERS } from '../draw/filters';
 import { SCHEMAS } from '../draw/schemas';
-import { isStoredImage, type Settings, watchedCollections } from '../draw/settings';
+import { isStoredImage, type Settings, usesImages, watchedCollections } from '../draw/settings';
 import type { Change, History } from './history';
 
 /** An event that may arrive. Any other must not. */
@@ -22,7 +22,9 @@ function carriedDocuments(
 	settings: Settings,
 ): ExpectedEvent['documents'] {
 	if (change.type !== 'update' || isStoredImage(settings.lookupFullDocument)) return [change.after];
-	return settings.lookupFullDocument === 'updateLookup' ? history.statesSince(change) : [undefined];
+	const looksUp =
+		settings.lookupFullDocument === 'updateLookup' || settings.filter === 'byCondition';
+	return looksUp ? history.statesSince(change) : [undefined];
 }
 
 function expectedEvent(
@@ -33,10 +35,11 @@ function expectedEvent(
 ): ExpectedEvent {
 	const { name, type, id, version } = change;
 	const before = isStoredImage(settings.lookupFullDocumentBeforeChange) ? change.before : undefined;
+	const stored = usesImages(settings) ? change.before : undefined;
 	const documents = candidates.filter(
 		(document) =>
 			(document ? !SCHEMAS[settings.schema].drops?.(document) : !needsDocument) &&
-			FILTERS[settings.filter].passes({ type, id, document, before }),
+			FILTERS[settings.filter].passes({ type, id, document, before, stored }),
 	);
 	return {
 		name,

@@ -27,6 +27,7 @@ export function triggerParameters(settings: Settings, database: string, folder: 
 		...(settings.checkpointStore === 'directory' && { checkpointLocation: triggerFolder(folder) }),
 		database,
 		comment: database,
+		...(filter === 'byCondition' && { conditions: FILTERS[filter].conditions }),
 		aggregationPipeline: filter === 'none' ? '' : JSON.stringify(FILTERS[filter].stages),
 	};
 }
