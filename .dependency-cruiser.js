@@ -25,7 +25,7 @@ const LAYERS = {
 		['statements/'],
 		['model/'],
 	],
-	'core/values/': [['[^/]+$'], ['shell/', 'cells/'], ['ejson/'], ['bson/']],
+	'core/values/': [['[^/]+$'], ['shell/', 'cells/'], ['ejson/'], ['bson/'], ['notes/']],
 };
 
 function rulesFor([parent, lines]) {

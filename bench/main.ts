@@ -15,12 +15,12 @@ import { hugeItems, profiles } from './suites/eventLoop';
 import { growth, idle, writeMemory } from './suites/footprint';
 import { nodeRed } from './suites/nodeRed';
 import { partitions } from './suites/partitions';
-import { copy, drains, latency, mirror, otherDrains } from './suites/streaming';
+import { copy, drains, latency, matchedTypes, mirror, otherDrains } from './suites/streaming';
 import { bulkWrites, fieldActions, otherWrites, rollup, singleWrites } from './suites/writing';
 
 const SUITES: Record<string, (stage: Stage) => AsyncGenerator<Row>> = {
 	...{ bulkWrites, fieldActions, singleWrites, rollup, otherWrites },
-	...{ drains, copy, latency, mirror, partitions, otherDrains },
+	...{ drains, copy, latency, mirror, matchedTypes, partitions, otherDrains },
 	...{ nodeRed, profiles, hugeItems, writeMemory, idle, growth },
 };
 

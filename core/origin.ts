@@ -56,6 +56,8 @@ export interface TriggerOrigin {
 	typesKept: boolean;
 	/** The texts in the items that stand for numbers, as `listRenderedNumbers` gives them. */
 	renderedNumbers?: string;
+	/** The types that the items' plain values had, as `listNotes` gives them. */
+	typeNotes?: string;
 	/** Whether the items are documents instead of change events. */
 	documentsOnly: boolean;
 	/** The operation types that can reach the workflow. */

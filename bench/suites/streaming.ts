@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-import type { INode } from 'n8n-workflow';
+import type { INode, INodeParameters } from 'n8n-workflow';
 
 import { MAX_BATCH_BYTES } from '../../core/stream/deliver/eventBuffer';
 import { chain } from '../../scripts/harness/n8n/workflowBuilder';
 import { probe } from '../benchPackage';
-import { interleave, quantile, type Row } from '../contest';
+import { demand, interleave, quantile, type Row } from '../contest';
 import {
 	type Backlog,
 	baselineTrigger,
@@ -134,6 +134,44 @@ export async function* mirror(stage: Stage): AsyncGenerator<Row> {
 		unit,
 		...rates,
 		atLeast: 250,
+	};
+}
+
+/** The two differ little, so they get more rounds. */
+export async function* matchedTypes(stage: Stage): AsyncGenerator<Row> {
+	const { local } = stage;
+	const backlog = await makeBacklog(stage, stage.scaled(50_000), SMALL);
+	const mirrored = (matchTypes: boolean) => async (): Promise<number> => {
+		const target = await freshTarget(stage);
+		const trigger = ourTrigger(local, backlog);
+		const { options, ...parameters } = trigger.parameters;
+		const rate = await rateOf(stage, backlog, [
+			// Version 2 has the start at the top level.
+			{
+				...trigger,
+				typeVersion: 2,
+				parameters: { ...parameters, ...(options as INodeParameters) },
+			},
+			{
+				...ourWrite(local, { operation: 'applyChanges', options: { matchTypes } }),
+				typeVersion: 2,
+			},
+		])();
+		await demandItems(target, backlog.count);
+		const ids = await target.countDocuments({ _id: { $type: 'objectId' } });
+		demand('the number of ObjectIds', ids, matchTypes ? backlog.count : 0);
+		return rate;
+	};
+	const rates = await interleave(stage.options.rounds + 4, {
+		ours: mirrored(true),
+		theirs: mirrored(false),
+	});
+	yield {
+		work: 'Mirror in version 2, with `matchTypes`',
+		beside: 'the same without it',
+		unit,
+		...rates,
+		atLeast: 0.9,
 	};
 }
 

@@ -1,15 +1,18 @@
 import { endsStep, type Steps } from '../support/steps';
 import { blankObject, setField } from '../values/bson/documents';
-import { fieldNameAt } from '../values/bson/fieldNames';
+import { fieldNameAt, isSpecialName } from '../values/bson/fieldNames';
 import { markDocument } from '../values/ejson/fromBson';
 import type { JsonObject, JsonValue } from '../values/bson/json';
 import { documentEnd, isNested, skipName, valueEnd } from '../values/bson/rawDocument';
 import { atPath } from '../values/bson/valueFault';
+import { ANY_NAME, ROOT_PATH } from '../values/notes/noteFormat';
+import type { NoteTaker } from '../values/notes/noteTaker';
 
 /** One document on its way through the readers. Several may be, since their steps take turns. */
 export interface ReadState {
 	bytes: Buffer;
 	hasMismatch: boolean;
+	taker?: NoteTaker;
 }
 
 /** Reads a document or an array. Gives undefined for one that does not fit. */
@@ -32,20 +35,25 @@ export function* readFields(
 	readerOf: (name: string) => FieldReader | undefined,
 	json: JsonObject,
 ): Steps<void> {
-	const { bytes } = state;
+	const { bytes, taker } = state;
+	const path = taker?.path ?? ROOT_PATH;
 	const last = documentEnd(bytes, offset);
 	for (let at = offset + 4; at < last;) {
 		const type = bytes[at];
 		const from = at;
-		const { text: name, byteLength } = fieldNameAt(bytes, at + 1);
+		const fieldName = fieldNameAt(bytes, at + 1);
+		const { text: name, byteLength } = fieldName;
 		const start = at + byteLength + 2;
 		at = valueEnd(bytes, type, start, last);
 		if (endsStep(from, at)) yield;
 		const reader = readerOf(name);
 		if (!reader) continue;
+		taker?.enterField(path, fieldName);
 		try {
 			const steps = isNested(type) && reader.nested?.(state, type, start);
-			setField(json, name, steps ? yield* steps : reader.other(state, type, start));
+			const value = steps ? yield* steps : reader.other(state, type, start);
+			if (!steps || typeof value === 'string') taker?.add(value);
+			setField(json, name, value);
 		} catch (error) {
 			throw atPath(name, error);
 		}
@@ -53,7 +61,9 @@ export function* readFields(
 }
 
 export function* readList(state: ReadState, offset: number, reader: FieldReader): Steps<JsonValue> {
-	const { bytes } = state;
+	const { bytes, taker } = state;
+	const path = taker?.path ?? ROOT_PATH;
+	const name = taker?.name ?? ANY_NAME;
 	const last = documentEnd(bytes, offset);
 	const values: JsonValue[] = [];
 	for (let at = offset + 4; at < last;) {
@@ -62,9 +72,12 @@ export function* readList(state: ReadState, offset: number, reader: FieldReader)
 		const start = skipName(bytes, at + 1);
 		at = valueEnd(bytes, type, start, last);
 		if (endsStep(from, at)) yield;
+		taker?.enterElement(path, name, values.length);
 		try {
 			const steps = isNested(type) && reader.nested?.(state, type, start);
-			values.push(steps ? yield* steps : reader.other(state, type, start));
+			const value = steps ? yield* steps : reader.other(state, type, start);
+			if (!steps || typeof value === 'string') taker?.add(value);
+			values.push(value);
 		} catch (error) {
 			throw atPath(values.length, error);
 		}
@@ -84,6 +97,8 @@ export function* readMap(
 		names.push(name);
 		return reader;
 	};
+	const path = state.taker?.path ?? ROOT_PATH;
 	yield* readFields(state, offset, readerOf, json);
+	if (names.some(isSpecialName)) state.taker?.addDocument(path, names);
 	return extended ? markDocument(json, names) : json;
 }

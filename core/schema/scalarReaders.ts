@@ -21,6 +21,8 @@ import {
 	stringAt,
 } from '../values/bson/rawScalars';
 import { objectIdOf } from '../values/ejson/wrappers';
+import { NotedType } from '../values/notes/noteFormat';
+import { rendered } from '../values/notes/noteTaker';
 import type { DecimalType, ScalarKind, ScalarType } from './schema';
 import { scalarText } from './valueText';
 
@@ -138,7 +140,9 @@ const READERS: Record<ScalarKind, (extended: boolean) => ScalarReader> = {
 		const ms = instantAt(bytes, type, start);
 		if (ms === undefined) return undefined;
 		const midnight = Math.floor(ms / DAY_MS) * DAY_MS;
-		return extended ? dateToJson(midnight, true) : isoText(midnight).split('T')[0];
+		return extended
+			? dateToJson(midnight, true)
+			: rendered(NotedType.date, isoText(midnight).split('T')[0]);
 	},
 	timestamp: (extended) =>
 		keepingType(ElementType.date, extended, (bytes, type, start) => {

@@ -6,6 +6,7 @@ import { jsonText } from '../values/bson/jsonText';
 import { asBuffer, ElementType, isNested } from '../values/bson/rawDocument';
 import { atPath, explainFault, quote, show, ValueFault } from '../values/bson/valueFault';
 import { isReservedName, LITERAL_DOCUMENT } from '../values/bson/wrapperNames';
+import { noteTaker } from '../values/notes/noteTaker';
 import { formatType } from './formatSchema';
 import {
 	type NestedReader,
@@ -44,10 +45,13 @@ class ReaderCompiler {
 		const readerOf = (name: string): FieldReader | undefined => readers.get(name);
 		const blank: JsonObject = Object.fromEntries(fields.map(({ name }) => [name, null]));
 		const required = fields.filter((field) => !field.nullable && this.parseMode !== 'PERMISSIVE');
-		const looksWrapped = this.extended && fields.some(({ name }) => isReservedName(name));
+		const names = fields.map(({ name }) => name);
+		const hasReservedName = names.some(isReservedName);
+		const looksWrapped = this.extended && hasReservedName;
 		const missing = this.missing.bind(this);
 		return function* (state, offset) {
 			const json = { ...blank };
+			if (hasReservedName) state.taker?.addDocument(state.taker.path, names);
 			yield* readFields(state, offset, readerOf, json);
 			for (const field of required) if (json[field.name] === null) missing(state, field);
 			return looksWrapped ? { [LITERAL_DOCUMENT]: json } : json;
@@ -139,7 +143,11 @@ export function createShaper(schema: Schema, options: ShaperOptions): Shaper {
 	const compiler = new ReaderCompiler(outputExtendedJson, parseMode);
 	const read = compiler.struct(corruptField ? withCorruptField(schema, corruptField) : schema);
 	return function* (bytes, offset = 0) {
-		const state = { bytes: asBuffer(bytes), hasMismatch: false };
+		const state = {
+			bytes: asBuffer(bytes),
+			hasMismatch: false,
+			taker: noteTaker(outputExtendedJson),
+		};
 		let json: JsonObject;
 		try {
 			json = yield* read(state, offset);

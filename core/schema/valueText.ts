@@ -12,6 +12,8 @@ import {
 import { doubleText, int64TextAt } from '../values/bson/rawScalars';
 import { renderedNumber } from '../values/ejson/renderedNumbers';
 import { isReservedName, LITERAL_DOCUMENT } from '../values/bson/wrapperNames';
+import { NotedType } from '../values/notes/noteFormat';
+import { rendered } from '../values/notes/noteTaker';
 
 const braces = (fields: string[]): string => `{${fields.join(', ')}}`;
 
@@ -57,7 +59,7 @@ export function scalarText(
 	isInside = false,
 ): string {
 	if (extended) return spaced(canonicalScalar(bytes, type, start));
-	return plainScalar(bytes, type, start, isInside);
+	return rendered(NotedType.plain, plainScalar(bytes, type, start, isInside));
 }
 
 /** A document or an array as the text of a STRING field. */

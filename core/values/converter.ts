@@ -128,6 +128,7 @@ export class Converter {
 			return toDeclaredType(scalar, declared.type, this.options);
 		}
 		if (typeof json === 'string') return yield* this.literal(json, declared, depth);
+		if (json instanceof ObjectId || json instanceof Decimal128) return json;
 		if (isPlainObject(json)) return yield* this.plainObject(json, declared, depth);
 		return yield* this.instance(json as object, declared, depth);
 	}
@@ -163,7 +164,6 @@ export class Converter {
 	}
 
 	private *instance(object: object, declared: Declared, depth: number): Steps<unknown> {
-		if (object instanceof ObjectId || object instanceof Decimal128) return object;
 		if (types.isMap(object)) return yield* this.map(object, declared, depth);
 		if (types.isDate(object)) {
 			if (!Number.isNaN(object.getTime())) return object;

@@ -11,6 +11,7 @@ import { writeItemsOnce } from './commit/writeOnce';
 import { allOutcomes, isFault, type ItemOutcome, type WriteReport } from './model/outcome';
 import { outcomeWarnings } from './model/report';
 import type { WriteContext, WriteRequest } from './model/request';
+import { withTriggerTypes } from './model/triggerTypes';
 import type { WriteSettings } from './model/writeSettings';
 import { writeRollup } from './rollup/writeRollup';
 import { applyingEvents } from './statements/eventItems';
@@ -68,7 +69,7 @@ export async function runWrite(request: WriteRequest): Promise<WriteReport> {
 		const context = await applyingEvents(connected);
 		for (const warning of [...settings.uriWarnings(), ...(await setupWarnings(context))])
 			warnings.add(warning);
-		outcomes = await write(context);
+		outcomes = await write(withTriggerTypes(context));
 	} catch (error) {
 		outcomes = allOutcomes(itemCount, new Map(), explainError(error, connection.secrets));
 	} finally {

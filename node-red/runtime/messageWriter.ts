@@ -16,6 +16,7 @@ import { type Answer, failureNoticeFor, promiseAnswer } from './acknowledgements
 import type { AckToken, Part } from './ackToken';
 import type { QueueOptions } from './messageOptions';
 import { batchResultOf, messageResult, type MessageResult } from './messageResult';
+import { pairing } from './pairing';
 import { type QueueEntry, RecordAccumulator } from './recordAccumulator';
 import { WholeBatches } from './wholeBatches';
 
@@ -197,6 +198,7 @@ export class MessageWriter {
 			itemAt: (index) => (list ? list[index] : entries[index].message.payload),
 			settingsAt: (index) => (list ? settings : entries[index].settings),
 			origin: message.ackToken?.origin,
+			pairing: () => pairing(entries.map((entry) => entry.message)),
 			host: { ...host, notes: {}, neverRetries: true },
 			signal: this.cancelling.signal,
 		});

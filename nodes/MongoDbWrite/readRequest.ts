@@ -12,6 +12,7 @@ import { createSettingsResolver, type WriteSettings } from '../../core/write/mod
 import { readConnection } from '../shared/credential';
 import { readTriggerOrigin } from '../shared/triggerOrigin';
 import { commitHost } from './commitHost';
+import { pairing } from './pairing';
 import { unwrapRows } from './rowParameters';
 
 const LOCATORS = ['database', 'collection', 'idFieldList'];
@@ -113,6 +114,7 @@ export async function readRequest(
 			createSettingsResolver(connection),
 		),
 		origin: readTriggerOrigin(context),
+		pairing: () => pairing(context, node),
 		host: commitHost(context, node, holdsExpression(parameters.database)),
 		signal: context.getExecutionCancelSignal(),
 		runIndex: () => context.getWorkflowDataProxy(0).$thisRunIndex as number,

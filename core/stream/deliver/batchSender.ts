@@ -5,6 +5,7 @@ import { inHostWords } from '../../support/hostWords';
 import { inSlices, type Steps } from '../../support/steps';
 import { backOffMs, pause, TIMED_OUT, untilAborted, withTimeout } from '../../support/waiting';
 import { listRenderedNumbers } from '../../values/ejson/renderedNumbers';
+import { listNotes } from '../../values/listNotes';
 import { acknowledgedPosition, type PendingRange } from '../checkpoint/streamCheckpoint';
 import type { Batch, BatchResult } from '../model/host';
 import { isAfter, keyOf, timeOf } from '../model/position';
@@ -34,6 +35,7 @@ export function originOf(
 		typesKept: settings.outputExtendedJson,
 		renderedNumbers: listRenderedNumbers(items),
 		...(settings.lookupFullDocument === 'whenAvailable' && { mayLackImages: true }),
+		typeNotes: listNotes(items),
 		documentsOnly: settings.publishFullDocumentOnly,
 		operationTypes,
 		...hiddenByFilters(settings),

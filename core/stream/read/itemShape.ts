@@ -9,7 +9,8 @@ import { sha256 } from '../../support/hash';
 import type { Steps } from '../../support/steps';
 import { asBuffer, ElementType, findElement, type RawValue } from '../../values/bson/rawDocument';
 import { bsonToJson, documentAt, type JsonObject } from '../../values/ejson/fromBson';
-import { notingRenderedNumbers } from '../../values/ejson/renderedNumbers';
+import { EVENT_DOCUMENT_PATH, ROOT_PATH } from '../../values/notes/noteFormat';
+import { noteTaker, takingNotes } from '../../values/notes/noteTaker';
 import type { StreamSettings } from '../settings/streamSettings';
 import { withDocumentFirst } from './eventOrder';
 import type { ReadContext } from './page';
@@ -66,8 +67,11 @@ function eventReader(settings: StreamSettings, shaper?: Shaper): ItemShape['item
 	return function* (event) {
 		const document = fullDocumentOf(event);
 		if (!document) return yield* plain(event);
+		const taker = noteTaker(settings.outputExtendedJson);
+		if (taker) taker.path = EVENT_DOCUMENT_PATH;
 		const value = yield* read(event, document.start);
 		if (!value) return undefined;
+		if (taker) taker.path = ROOT_PATH;
 		const known = { start: document.start, value };
 		return yield* documentAt(asBuffer(event), 0, settings.outputExtendedJson, known);
 	};
@@ -123,7 +127,7 @@ export async function resolveItemShape(
 		inferred,
 		*itemOf(event) {
 			try {
-				return yield* notingRenderedNumbers(readItem(event));
+				return yield* takingNotes(readItem(event));
 			} catch (error) {
 				if (!(error instanceof StreamsError)) throw error;
 				throw new StreamsError(

@@ -1,9 +1,9 @@
+import { nameDigests, type NameDigests } from '../notes/noteFormat';
 import { isReservedName } from './wrapperNames';
 
-export interface FieldName {
+export interface FieldName extends NameDigests {
 	text: string;
 	byteLength: number;
-	/** True for a name that an object may misplace or that could be taken for a wrapper. */
 	isSpecial: boolean;
 }
 
@@ -16,6 +16,10 @@ export function mayBeReordered(name: string): boolean {
 	const first = name.charCodeAt(0);
 	return first >= 0x30 && first <= 0x39;
 }
+
+/** True for a name that an object may misplace or that could be taken for a wrapper. */
+export const isSpecialName = (name: string): boolean =>
+	name === '__proto__' || mayBeReordered(name) || isReservedName(name);
 
 /** Reads the name at `start`. Documents repeat their names, and decoding is most of their cost. */
 export function fieldNameAt(bytes: Buffer, start: number): FieldName {
@@ -35,8 +39,8 @@ export function fieldNameAt(bytes: Buffer, start: number): FieldName {
 
 	// Taken back out of an object, the name is interned, and so is quick to use as a key.
 	const [text] = Object.keys({ [bytes.toString('utf8', start, end)]: true });
-	const isSpecial = text === '__proto__' || mayBeReordered(text) || isReservedName(text);
-	const name = { text, byteLength, isSpecial };
+	const { step, own } = nameDigests(text);
+	const name = { text, byteLength, isSpecial: isSpecialName(text), step, own };
 	if (byteLength <= LONGEST_CACHED && text.length === byteLength) cache[slot] = name;
 	return name;
 }

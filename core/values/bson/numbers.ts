@@ -53,8 +53,26 @@ export function doubleOf(text: string): number | undefined {
 	return keepsDigits(value, text) ? value : undefined;
 }
 
+export const DECIMAL_EXPONENT_BIAS = 6176;
+
+/** Few enough digits for a double to hold them exactly. */
+const SHORT_DECIMAL = /^(?=.{1,15}$)-?\d+(?:\.\d+)?$/;
+
+/** Amounts of money are short, and the library's parser takes ten times as long. */
+function shortDecimalOf(text: string): Decimal128 {
+	const point = text.indexOf('.');
+	const scale = point < 0 ? 0 : text.length - point - 1;
+	const coefficient = Math.abs(Number(text.replace('.', '')));
+	const bytes = Buffer.allocUnsafe(16).fill(0);
+	bytes.writeUInt32LE(coefficient >>> 0, 0);
+	bytes.writeUInt32LE(Math.floor(coefficient / 2 ** 32), 4);
+	bytes.writeUInt16LE(((DECIMAL_EXPONENT_BIAS - scale) << 1) | (text[0] === '-' ? 0x8000 : 0), 14);
+	return new Decimal128(bytes);
+}
+
 /** The text as a Decimal128, unless that would round it. */
 export function decimalOf(text: string): Decimal128 | undefined {
+	if (SHORT_DECIMAL.test(text)) return shortDecimalOf(text);
 	if (!DECIMAL_TEXT.test(text) && !/^[+-]?(?:nan|inf|infinity)$/i.test(text)) return undefined;
 	try {
 		return Decimal128.fromString(text);

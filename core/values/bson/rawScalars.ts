@@ -1,4 +1,5 @@
 import { Decimal128 } from 'bson';
+import { DECIMAL_EXPONENT_BIAS } from './numbers';
 import { int32At } from './rawDocument';
 
 const DAY_MS = 86_400_000;
@@ -69,8 +70,6 @@ export function int64At(bytes: Buffer, start: number): number {
 export function int64TextAt(bytes: Buffer, start: number): string {
 	return bytes.readBigInt64LE(start).toString();
 }
-
-const DECIMAL_EXPONENT_BIAS = 6176;
 
 export function decimalTextAt(bytes: Buffer, start: number): string {
 	// Amounts of money are short, and the library's long division is slow.

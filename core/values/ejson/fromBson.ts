@@ -23,6 +23,8 @@ import {
 	objectIdHexAt,
 	stringAt,
 } from '../bson/rawScalars';
+import { NotedType, ROOT_PATH, ANY_NAME } from '../notes/noteFormat';
+import { noteTaker, rendered } from '../notes/noteTaker';
 import { renderedNumber } from './renderedNumbers';
 import { FIELD_ORDER, isReservedName, LITERAL_DOCUMENT } from '../bson/wrapperNames';
 
@@ -61,6 +63,8 @@ export function* documentAt(
 ): Steps<JsonObject> {
 	const last = documentEnd(bytes, offset);
 	const json: JsonObject = blankObject();
+	const taker = noteTaker(extended);
+	const path = taker?.path ?? ROOT_PATH;
 	let hasSpecialName = false;
 	for (let at = offset + 4; at < last;) {
 		const type = bytes[at];
@@ -68,19 +72,24 @@ export function* documentAt(
 		const name = fieldNameAt(bytes, at + 1);
 		const start = at + name.byteLength + 2;
 		at = valueEnd(bytes, type, start, last);
+		taker?.enterField(path, name);
 		let value: JsonValue;
 		if (start === known?.start) value = known.value;
 		else if (isNested(type)) value = yield* nestedAt(bytes, type, start, extended);
-		else value = valueAt(bytes, type, start, extended);
+		else {
+			value = valueAt(bytes, type, start, extended);
+			taker?.add(value);
+		}
 		if (name.isSpecial) {
 			hasSpecialName = true;
 			setField(json, name.text, value);
 		} else json[name.text] = value;
 		if (endsStep(from, at)) yield;
 	}
-	if (!hasSpecialName || !extended) return json;
+	if (!hasSpecialName || !(extended || taker)) return json;
 	const names = elementsOf(bytes, offset).map((element) => element.name);
-	return markDocument(json, names);
+	taker?.addDocument(path, names);
+	return extended ? markDocument(json, names) : json;
 }
 
 /** Adds what the converter needs to write `json` back as a document of `names`, in that order. */
@@ -94,16 +103,21 @@ export function markDocument(json: JsonObject, names: string[]): JsonObject {
 function* arrayAt(bytes: Buffer, offset: number, extended: boolean): Steps<JsonValue[]> {
 	const last = documentEnd(bytes, offset);
 	const json: JsonValue[] = [];
+	const taker = noteTaker(extended);
+	const path = taker?.path ?? ROOT_PATH;
+	const name = taker?.name ?? ANY_NAME;
 	for (let at = offset + 4; at < last;) {
 		const type = bytes[at];
 		const from = at;
 		const start = skipName(bytes, at + 1);
 		at = valueEnd(bytes, type, start, last);
-		json.push(
-			isNested(type)
-				? yield* nestedAt(bytes, type, start, extended)
-				: valueAt(bytes, type, start, extended),
-		);
+		taker?.enterElement(path, name, json.length);
+		if (isNested(type)) json.push(yield* nestedAt(bytes, type, start, extended));
+		else {
+			const value = valueAt(bytes, type, start, extended);
+			taker?.add(value);
+			json.push(value);
+		}
 		if (endsStep(from, at)) yield;
 	}
 	return json;
@@ -161,31 +175,34 @@ export function valueAt(bytes: Buffer, type: number, start: number, extended: bo
 }
 
 export function objectIdToJson(hex: string, extended: boolean): JsonValue {
-	return extended ? { $oid: hex } : hex;
+	return extended ? { $oid: hex } : rendered(NotedType.objectId, hex);
 }
 
 export function decimalToJson(text: string, extended: boolean): JsonValue {
-	return extended ? { $numberDecimal: text } : renderedNumber(text);
+	return extended ? { $numberDecimal: text } : rendered(NotedType.decimal, renderedNumber(text));
 }
 
 export function doubleToJson(value: number, extended: boolean): JsonValue {
-	if (!Number.isFinite(value)) return extended ? { $numberDouble: String(value) } : String(value);
-	return extended && Number.isInteger(value) ? { $numberDouble: doubleText(value) } : value;
+	const isFinite = Number.isFinite(value);
+	if (isFinite && !Number.isInteger(value)) return value;
+	if (extended) return { $numberDouble: doubleText(value) };
+	const type = Object.is(value, -0) ? NotedType.negativeZero : NotedType.double;
+	return rendered(type, isFinite ? value : String(value));
 }
 
 /** The JSON for an Int64, given as a safe integer or as the digits of a larger one. */
 export function int64ToJson(value: number | string, extended: boolean): JsonValue {
-	if (!extended || (typeof value === 'number' && (value | 0) !== value)) return value;
-	return { $numberLong: String(value) };
+	if (typeof value === 'number' && (value | 0) !== value) return value;
+	return extended ? { $numberLong: String(value) } : rendered(NotedType.long, value);
 }
 
 export function dateToJson(ms: number, extended: boolean): JsonValue {
-	if (!extended) return isoText(ms);
+	if (!extended) return rendered(NotedType.date, isoText(ms));
 	return { $date: ms >= YEAR_0_MS && ms < YEAR_10000_MS ? isoText(ms) : { $numberLong: `${ms}` } };
 }
 
 export function binaryToJson(base64: string, subtype: number, extended: boolean): JsonValue {
-	if (!extended) return base64;
+	if (!extended) return rendered(NotedType.binary + subtype, base64);
 	return { $binary: { base64, subType: subtype.toString(16).padStart(2, '0') } };
 }
 
@@ -195,7 +212,8 @@ function binaryAt(bytes: Buffer, start: number, extended: boolean): JsonValue {
 	// The old subtype 2 repeats the length before the data.
 	const first = start + (subtype === BSON.Binary.SUBTYPE_BYTE_ARRAY ? 9 : 5);
 	if (!extended && subtype === BSON.Binary.SUBTYPE_UUID && end - first === 16) {
-		return bytes.toString('hex', first, end).replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+		const hex = bytes.toString('hex', first, end);
+		return rendered(NotedType.uuid, hex.replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-'));
 	}
 	return binaryToJson(bytes.toString('base64', first, end), subtype, extended);
 }
@@ -215,7 +233,9 @@ function rareValueAt(bytes: Buffer, type: number, start: number, extended: boole
 			return { $code: stringAt(bytes, start + 4), $scope: bsonToJson(bytes, extended, scopeStart) };
 		}
 		case ElementType.symbol:
-			return extended ? { $symbol: stringAt(bytes, start) } : stringAt(bytes, start);
+			return extended
+				? { $symbol: stringAt(bytes, start) }
+				: rendered(NotedType.symbol, stringAt(bytes, start));
 		case ElementType.dbPointer: {
 			const $id = valueAt(bytes, ElementType.objectId, start + 4 + int32At(bytes, start), true);
 			return { $dbPointer: { $ref: stringAt(bytes, start), $id } };

@@ -175,7 +175,7 @@ export async function openCommitScope(
 	const input: WriteInput = {
 		identity,
 		fingerprints: await inSlices(
-			takeFingerprints(context.itemCount, (index) => context.itemAt(index)),
+			takeFingerprints(context.itemCount, context.plainItemAt ?? context.itemAt),
 		),
 		mayRunAgain,
 		isLastRun: !mayRunAgain || (host.isLastRun ?? false),

@@ -6,13 +6,21 @@ import { asBuffer } from '../../values/bson/rawDocument';
 
 /** An item that is still the text of a typed document, since reading that may take several steps. */
 export class DocumentText {
-	constructor(private readonly text: string) {}
+	constructor(
+		private readonly text: string,
+		private readonly finish = (json: unknown): unknown => json,
+	) {}
+
+	/** The same text, whose item goes through `change` once it is read. */
+	followedBy(change: (json: unknown) => unknown): DocumentText {
+		return new DocumentText(this.text, (json) => change(this.finish(json)));
+	}
 
 	/** The item that it stands for. `JSON.parse` would round its long numbers. */
 	*read(): Steps<unknown> {
 		const value = (yield* readPasted(this.text, 'Document')) ?? null;
 		const bytes = yield* new Encoder().encode({ value });
-		return (yield* documentAt(asBuffer(bytes), 0, true)).value;
+		return this.finish((yield* documentAt(asBuffer(bytes), 0, true)).value);
 	}
 }
 

@@ -7,6 +7,14 @@ import type { CommitHost } from './commitHost';
 import type { ItemOutcome } from './outcome';
 import type { WriteSettings } from './writeSettings';
 
+/** How a host relates a write's items to those that the trigger gave. */
+export interface Pairing {
+	/** The position of the trigger's item that this one came from, if the host knows of just one. */
+	sourceOf(index: number): number | undefined;
+	/** Whether that may rest on the items' order alone, which a user's code can have changed. */
+	isByOrder: boolean;
+}
+
 /** What a host hands to `runWrite`. */
 export interface WriteRequest {
 	connection: ConnectionTarget;
@@ -19,6 +27,7 @@ export interface WriteRequest {
 	/** Return the same object for items with the same settings. May throw. */
 	settingsAt(index: number): WriteSettings;
 	origin?: TriggerOrigin;
+	pairing?(): Pairing | undefined;
 	/** Needed for a checkpoint, which a rollup has by default. */
 	host?: CommitHost;
 	signal?: AbortSignal;
@@ -37,4 +46,8 @@ export interface WriteContext extends WriteRequest {
 	/** The first valid item's settings, for the options that hold for the whole run. */
 	settings: WriteSettings;
 	warnings: Set<string>;
+	/** The item as the host gave it, where `itemAt` adds the trigger's types. */
+	plainItemAt?(index: number): unknown;
+	/** Whether the trigger read this text of an item as text, under that name. */
+	wasText?(index: number, name: string, text: string): boolean;
 }

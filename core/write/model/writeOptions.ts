@@ -190,5 +190,6 @@ export const RUN_WIDE_OPTIONS = [
 	'outputMode',
 	'output',
 	'outputExtendedJson',
+	'matchTypes',
 	'mongoClientFactory',
 ] as const satisfies WriteOptionName[];

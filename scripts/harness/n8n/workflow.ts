@@ -120,6 +120,20 @@ export class Workflow {
 		return executionId;
 	}
 
+	/** Presses a node's "Execute step" while the editor holds the output of an earlier test. */
+	async executeStep(nodeName: string, earlier: Execution): Promise<Execution> {
+		const { executionId } = await this.rest.request<{ executionId: string }>(
+			'POST',
+			`${this.path}/run`,
+			{
+				runData: earlier.data.resultData.runData,
+				destinationNode: { nodeName, mode: 'inclusive' },
+				dirtyNodeNames: [],
+			},
+		);
+		return await this.execution(executionId);
+	}
+
 	/** Waits for that execution to end. */
 	async execution(id: string, wait?: WaitOptions): Promise<Execution> {
 		return await Execution.ended(this.rest, id, wait);

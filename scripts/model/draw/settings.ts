@@ -9,6 +9,7 @@ export interface Settings {
 	job: 'mirror' | 'log' | 'rollup' | 'counter' | 'replace' | 'update' | 'delete';
 	collection: string;
 	publishFullDocumentOnly: boolean;
+	matchTypes: boolean;
 	outputExtendedJson: boolean;
 	lookupFullDocument: 'default' | 'updateLookup' | 'whenAvailable' | 'required';
 	lookupFullDocumentBeforeChange: 'default' | 'off' | 'whenAvailable' | 'required';
@@ -60,7 +61,9 @@ const CHOICES: Choices = {
 	],
 	collection: () => ['orders', 'orders, returns', '*'],
 	publishFullDocumentOnly: ({ job }) => (job === 'mirror' ? [false] : EITHER),
-	outputExtendedJson: ({ job }) => (job === 'mirror' ? [true] : EITHER),
+	// Only a mirror writes the trigger's own values, and it needs their types one way or the other.
+	matchTypes: ({ job }) => (job === 'mirror' ? EITHER : [false]),
+	outputExtendedJson: ({ job, matchTypes }) => (job === 'mirror' && !matchTypes ? [true] : EITHER),
 	lookupFullDocument: ({ publishFullDocumentOnly }) =>
 		publishFullDocumentOnly
 			? ['updateLookup']

@@ -12,6 +12,7 @@ export function triggerParameters(settings: Settings, database: string, folder: 
 		job,
 		filter,
 		schema,
+		matchTypes,
 		writeStore,
 		writeBatchSize,
 		ordered,
@@ -65,6 +66,7 @@ export function writeParameters(settings: Settings, database: string, folder: st
 		database,
 		options: {
 			output,
+			matchTypes: settings.matchTypes,
 			maxBatchSize: writeBatchSize,
 			checkpointStore: writeStore,
 			...(job !== 'rollup' && { ordered }),

@@ -1,7 +1,12 @@
-import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { BSON, type Db } from 'mongodb';
 import type { INode, INodeParameters } from 'n8n-workflow';
+import {
+	corpusCases,
+	corpusReason,
+	corpusTest,
+	exactValue,
+	rawDocuments,
+} from '../../support/corpus';
 import { useMongo, waitFor } from '../../support/mongo';
 import { chain, triggerNode, useN8n, writeNode } from '../../support/n8n';
 
@@ -22,11 +27,6 @@ async function pipe(
 			writeNode(credential, { database: mongo.db.databaseName, ...write }, extras),
 		),
 	);
-}
-
-async function rawDocuments(db: Db, name: string) {
-	const documents = await db.collection(name).find({}, { raw: true }).sort({ _id: 1 }).toArray();
-	return documents.map((bytes) => Buffer.from(bytes as unknown as Uint8Array).toString('hex'));
 }
 
 test('Trigger (*) -> Apply Changes mirrors a database, with no warning', async () => {
@@ -74,50 +74,13 @@ test('applying events onto their own source is refused', async () => {
 	expect(execution.error?.message).toContain(`come from ${mongo.db.databaseName}.rows itself`);
 });
 
-const corpusFolder = process.env.BSON_CORPUS_DIR;
-const corpusTest = corpusFolder ? test : test.skip;
-const reason = corpusFolder ? '' : ' (skipped: BSON_CORPUS_DIR does not name the corpus)';
-
-function corpusCases(folder: string): Array<{ name: string; bytes: Buffer }> {
-	return readdirSync(folder)
-		.filter((file) => file.endsWith('.json'))
-		.flatMap((file) => {
-			const suite = JSON.parse(readFileSync(join(folder, file), 'utf8'));
-			const valid: any[] = suite.deprecated ? [] : (suite.valid ?? []);
-			return valid
-				.filter(({ lossy }) => !lossy)
-				.map((entry) => ({
-					name: `${file}: ${entry.description}`,
-					bytes: Buffer.from(entry.canonical_bson, 'hex'),
-				}));
-		});
-}
-
-/** Maps keep the order of fields, and leave a `$ref` as it is. */
-function exactValue(bytes: Buffer, offset = 0, isArray = false): unknown {
-	const entries = [...BSON.onDemand.parseToElements(bytes, offset)].map(
-		([type, nameAt, nameLength, at, length]) => {
-			const name = bytes.toString('utf8', nameAt, nameAt + nameLength);
-			if (type === 3 || type === 4) return [name, exactValue(bytes, at, type === 4)] as const;
-			const alone = Buffer.concat([
-				Buffer.from([0, 0, 0, 0, type, 118, 0]),
-				bytes.subarray(at, at + length),
-				Buffer.from([0]),
-			]);
-			alone.writeInt32LE(alone.length);
-			return [name, BSON.deserialize(alone, { promoteValues: false, bsonRegExp: true }).v] as const;
-		},
-	);
-	return isArray ? entries.map(([, value]) => value) : new Map(entries);
-}
-
 corpusTest.each([
 	['documents', { publishFullDocumentOnly: true }, { operation: 'replace', collection: 'corpus' }],
 	['events', {}, { operation: 'applyChanges' }],
 ])(
-	`the BSON corpus survives server -> Trigger -> Write -> server as %s${reason}`,
+	`the BSON corpus survives server -> Trigger -> Write -> server as %s${corpusReason}`,
 	async (_, trigger, write) => {
-		const cases = corpusCases(corpusFolder!);
+		const cases = corpusCases();
 		const source = mongo.freshDatabase();
 		await pipe(source, { ...TYPED, ...trigger }, write);
 		await source

@@ -7,7 +7,7 @@ test.each([
 	['an execution that n8n takes up after a restart', 'trigger', '7', {}],
 ])("the trigger's static data after %s", async (_, mode, restartExecutionId, expected) => {
 	const staticData = {};
-	const metadata: any = { checkpoint: 'text', origin: {}, warnings: [] };
+	const metadata: any = { checkpoint: 'text', origin: { batch: {} }, warnings: [] };
 	await beginExecution({
 		additionalData: { restartExecutionId },
 		getMode: () => mode,
