@@ -128,6 +128,12 @@ describe('a default stream', () => {
 		await red.received(written, 6);
 	}
 
+	test('into a default write keeps an exact copy', async () => {
+		await changeOrders(write());
+		const all = (name: string) => collection(name).find().sort('_id').toArray();
+		expect(await all('target')).toEqual(await all('orders'));
+	});
+
 	test('into a default Roll Up counts the documents as they are now', async () => {
 		await changeOrders(
 			write({ operation: 'rollup', dimensions: 'country', metrics: [{ operator: 'count' }] }),
