@@ -46,7 +46,7 @@ export const namespaceText = ({ database, collection }: Namespace): string =>
 	`${database}.${collection}`;
 
 /** Caches answers that do no harm when stale, so that a small execution costs one round trip. */
-async function remember<Value>(
+export async function remember<Value>(
 	client: MongoClient,
 	question: string,
 	ask: () => Promise<Value>,

@@ -12,7 +12,7 @@ import { noteTakerOf, SEEN_SIZE } from './notes/noteTaker';
 const LONGEST_LOOK_ALIKE = 48;
 
 /** Whether Write could take this text for an id, a date, a number or a boolean, unless it is told. */
-function looksTyped(text: string): boolean {
+export function looksTyped(text: string): boolean {
 	const { length } = text;
 	if (length > LONGEST_LOOK_ALIKE) return false;
 	const first = text.charCodeAt(0);

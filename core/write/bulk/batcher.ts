@@ -24,7 +24,11 @@ const NONE: readonly CommandBatch[] = [];
 
 function hashOf(text: string): number {
 	let hash = 0;
-	for (let at = 0; at < text.length; at++) hash = (Math.imul(hash, 31) + text.charCodeAt(at)) | 0;
+	for (let at = 0; at < text.length; at++) {
+		// Without the marks of their types, 7 and "7" take one lane, as they may name one document.
+		if (text[at] !== '"' && text[at] !== '#')
+			hash = (Math.imul(hash, 31) + text.charCodeAt(at)) | 0;
+	}
 	return Math.imul(hash, 0x9e3779b1) >>> 16;
 }
 

@@ -10,6 +10,7 @@ import type { PendingItem, PreparedItem, PreparedWrite, SettledItem } from '../s
 import { Batcher, type CommandBatch, MAX_BATCH_BYTES } from './batcher';
 import { Command, skippedDuplicate } from './command';
 import { findDuplicates } from './duplicates';
+import { TwinGuard } from './twins';
 
 /** Commands in flight at once: enough to hide a slow journal flush or a distant server. */
 export const MAX_LANES = 6;
@@ -54,11 +55,14 @@ class BulkExecutor implements BulkResult {
 	private thrown?: { error: unknown };
 	private readonly lanes: Promise<void>[] = [];
 	private readonly pacer = new Pacer();
+	private readonly twins: TwinGuard;
 
 	constructor(
 		private readonly context: WriteContext,
 		private readonly session?: ClientSession,
-	) {}
+	) {
+		this.twins = new TwinGuard(context, session !== undefined);
+	}
 
 	async run(items: Items): Promise<void> {
 		const { settings, itemCount } = this.context;
@@ -110,7 +114,7 @@ class BulkExecutor implements BulkResult {
 		await this.lanes[batch.lane];
 		// The driver copies a command three times in one go, so one large item gets a turn to itself.
 		if (batch.bytes > MAX_BATCH_BYTES) await this.pacer.pause();
-		this.lanes[batch.lane] = this.send(batch).catch((error: unknown) => this.abandon(error));
+		this.lanes[batch.lane] = this.sendChecked(batch).catch((error: unknown) => this.abandon(error));
 		// The driver needs a turn of the event loop to put the command on the wire.
 		await this.pacer.pause();
 	}
@@ -121,6 +125,23 @@ class BulkExecutor implements BulkResult {
 		const mayReorderKey = server.topology === 'sharded' && batch.keys.size < batch.writes.length;
 		const isOrdered = settings.ordered || mayReorderKey || this.session !== undefined;
 		return new Command(this.context, writes, isOrdered, this.session);
+	}
+
+	private async sendChecked(batch: CommandBatch): Promise<void> {
+		if (this.isStopped()) return await this.send(batch);
+		const checked = await this.twins.check(batch.writes, () =>
+			this.commandFor(batch, batch.writes),
+		);
+		if (!checked) return await this.send(batch);
+		const { writes, refused } = checked;
+		if (this.session && refused.size > 0) throw new ItemRefusedInTransaction(refused);
+		// Keys that were distinct may now be equal, so none counts as distinct.
+		await this.send({ ...batch, writes, keys: new Set() });
+		for (const [index, outcome] of refused) {
+			if (this.context.settings.ordered && this.stopReason) return;
+			this.outcomes.set(index, outcome);
+			if (this.context.settings.ordered) this.stopReason = stoppedAt(index);
+		}
 	}
 
 	private async send(batch: CommandBatch): Promise<void> {

@@ -29,7 +29,7 @@ export function outcomeWarnings(
 	if (unmatched > 0 && !origin?.onNoLongerMatching) {
 		const first = outcomes.findIndex(({ status }) => status === 'unmatched');
 		warnings.push(
-			`${items(unmatched)} matched no document and changed nothing (the first is item ${first}). If that is unexpected, check the ID's type: the text "7" does not match the number 7, nor does text match an ObjectId.`,
+			`${items(unmatched)} matched no document and changed nothing (the first is item ${first}). If that is unexpected, check the ID's type: without 'Match Types', the text "7" does not match the number 7, nor does text match an ObjectId.`,
 		);
 	}
 	const uncertain = outcomes.filter((outcome) => !isFault(outcome) && outcome.uncertain).length;

@@ -1,7 +1,9 @@
 import type { TriggerOrigin } from '../../origin';
+import { atOnce } from '../../support/steps';
+import { looksTyped } from '../../values/listNotes';
 import { parseNotes, type TypeNotes } from '../../values/notes/noteFormat';
 import { TypeRestorer } from '../../values/restoreTypes';
-import { DocumentText } from './documentParameter';
+import { DocumentText, readItem } from './documentParameter';
 import type { WriteContext } from './request';
 
 /** In a loop, one batch's origin serves many writes. */
@@ -19,20 +21,24 @@ export function withTriggerTypes(context: WriteContext): WriteContext {
 	if (!notes) return context;
 	const pairing = context.pairing?.();
 	const restorer = new TypeRestorer(notes, pairing?.isByOrder);
-	let latest: { index: number; item: unknown } | undefined;
+	let latest: { index: number; json: unknown } | undefined;
+	const restore = (index: number, json: unknown): unknown => {
+		latest = { index, json };
+		return restorer.restore(json, pairing?.sourceOf(index));
+	};
 	return {
 		...context,
 		plainItemAt: itemAt,
-		wasText(index, name, text) {
-			if (latest?.index !== index) latest = { index, item: itemAt(index) };
-			return restorer.wasText(latest.item, pairing?.sourceOf(index), name, text);
-		},
 		itemAt(index) {
 			const item = itemAt(index);
-			latest = { index, item };
-			const source = pairing?.sourceOf(index);
-			if (!(item instanceof DocumentText)) return restorer.restore(item, source);
-			return item.followedBy((json) => restorer.restore(json, source));
+			if (!(item instanceof DocumentText)) return restore(index, item);
+			return item.followedBy((json) => restore(index, json));
+		},
+		wasText(index, name, text) {
+			// Other text has no note, so it may well be the trigger's.
+			if (!looksTyped(text)) return true;
+			const json = latest?.index === index ? latest.json : atOnce(readItem(itemAt(index)));
+			return restorer.wasText(json, pairing?.sourceOf(index), name, text);
 		},
 	};
 }

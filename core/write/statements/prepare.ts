@@ -12,8 +12,10 @@ import type { ItemOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
 import { checkRunWideSettings, type WriteSettings } from '../model/writeSettings';
 import { type ChangeEvent, changesDocument, eventStatement, readChangeEvent } from './changeEvent';
+import type { DocumentKey } from './documentKey';
 import { eventAsDocument, isChangeEvent, loggedEvent, matchesOnId } from './eventItems';
 import { ItemFields } from './itemFields';
+import { setKey } from './keySpellings';
 import { skippedEventWarning } from './setupWarnings';
 import { generatedIdUpsert, insertStatement, itemStatement, type Statement } from './statement';
 import { inspectTarget, refuseOwnSource, type Target } from './target';
@@ -85,7 +87,11 @@ export class Preparer {
 	private readonly itemFields: ItemFields;
 	private readonly warn = (text: string): void => void this.context.warnings.add(text);
 
-	constructor(private readonly context: WriteContext) {
+	/** `storedKey` stands in for the item's own key, which the collection has in other types. */
+	constructor(
+		private readonly context: WriteContext,
+		private readonly storedKey?: DocumentKey,
+	) {
 		this.itemFields = new ItemFields(context);
 		this.isRenderedNumber = renderedNumberTest(context.origin?.renderedNumbers);
 	}
@@ -160,7 +166,7 @@ export class Preparer {
 	): Steps<PreparedItem> {
 		try {
 			const fields = this.itemFields.select(json, conversion.settings);
-			const statement = yield* this.statementFor(fields, conversion, target, generatedId);
+			const statement = yield* this.statementFor(index, fields, conversion, target, generatedId);
 			if (!statement) return { index, outcome: { status: 'skipped' } };
 			const bson = yield* encode(statement, this.encoder);
 			this.itemFields.warnOfDamagedText(fields, bson);
@@ -179,14 +185,16 @@ export class Preparer {
 	}
 
 	private *statementFor(
+		index: number,
 		json: unknown,
 		{ settings, convert, numberFormat }: Conversion,
 		target: Target,
 		generatedId: unknown,
 	): Steps<Statement | undefined> {
 		if (target.refusal) throw target.refusal;
-		if (target.facts.type === 'timeseries') return insertStatement(yield* convert(json));
+		const isTimeSeries = target.facts.type === 'timeseries';
 		if (
+			!isTimeSeries &&
 			settings.version > 1 &&
 			settings.operation !== 'applyChanges' &&
 			isChangeEvent(json, this.context)
@@ -195,12 +203,18 @@ export class Preparer {
 			const logged = settings.operation === 'insert' && loggedEvent(yield* convert(json));
 			if (logged) return logged;
 		}
+		if (settings.operation === 'applyChanges') {
+			const event = json as ChangeEvent;
+			refuseOwnSource(this.context, event, target);
+			return yield* eventStatement(event, convert, target.shardKey);
+		}
+		const document = yield* convert(json);
+		if (target.typeMatcher) yield* target.typeMatcher.match(document, index);
+		if (this.storedKey) setKey(document, this.storedKey);
+		if (isTimeSeries) return insertStatement(document);
 		const context = { settings, numberFormat, warn: this.warn, collation: target.collation };
-		if (generatedId) return generatedIdUpsert(yield* convert(json), generatedId, context);
-		if (settings.operation !== 'applyChanges') return itemStatement(yield* convert(json), context);
-		const event = json as ChangeEvent;
-		refuseOwnSource(this.context, event, target);
-		return yield* eventStatement(event, convert, target.shardKey);
+		if (generatedId) return generatedIdUpsert(document, generatedId, context);
+		return itemStatement(document, context);
 	}
 
 	private failed(index: number, cause: unknown): SettledItem {

@@ -10,7 +10,7 @@ function untypedKeyWarning({ origin, settings }: WriteContext): string | undefin
 	const { operation, idPaths, fieldTypes } = settings;
 	if (!origin || origin.typesKept || operation === 'insert' || operation === 'rollup')
 		return undefined;
-	if (settings.matchTypes && origin.typeNotes) return undefined;
+	if (settings.matchTypes) return undefined;
 	const declared = FieldTypeTree.of(fieldTypes);
 	if (idPaths.every((path) => declared?.field(path)?.type)) return undefined;
 	return inHostWords`The trigger does not output Extended JSON, so an ObjectId or a date in an ID field arrives as text. Text matches no stored ObjectId, and an upsert then adds a twin. Switch on this node's option 'Match Types' or the trigger's option 'Keep Exact Types', or declare the field under 'Field Types'.`;

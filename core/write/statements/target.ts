@@ -15,11 +15,15 @@ import type { WriteContext } from '../model/request';
 import type { WriteSettings } from '../model/writeSettings';
 import type { ChangeEvent } from './changeEvent';
 import { feedbackWarning, matchWithSource } from './setupWarnings';
+import { targetTypes } from './targetTypes';
+import { TypeMatcher } from './typeMatcher';
 
 export interface Target extends Namespace {
 	facts: CollectionFacts;
 	/** What a match by ID must name, to compare text as the unique index on the ID fields does. */
 	collation?: Document;
+	/** Absent where all text stays text. */
+	typeMatcher?: TypeMatcher;
 	sourceMatch?: DeploymentMatch;
 	/** The target's shard key, for change events through a mongos. Empty if absent or unreadable. */
 	shardKey?: readonly string[];
@@ -41,6 +45,18 @@ function timeSeriesRefusal(name: string, settings: WriteSettings): StreamsError 
 	);
 }
 
+async function typeMatcherFor(
+	context: WriteContext,
+	settings: WriteSettings,
+	namespace: Namespace,
+): Promise<TypeMatcher | undefined> {
+	// Change events and a trigger's Extended JSON state their types, so their text is text.
+	const statesTypes = settings.operation === 'applyChanges' || context.origin?.typesKept;
+	if (!settings.matchTypes || statesTypes) return undefined;
+	const types = await targetTypes(context.client, namespace);
+	return types && new TypeMatcher(context, settings, types);
+}
+
 /** Looks at a collection once, before its first item, and warns of what will go wrong there. */
 export async function inspectTarget(
 	context: WriteContext,
@@ -54,8 +70,9 @@ export async function inspectTarget(
 	if (feedback) warnings.add(feedback);
 
 	const facts = await collectionFacts(client, namespace, operation === 'insert');
+	const typeMatcher = await typeMatcherFor(context, settings, namespace);
 	if (facts.type === 'timeseries') {
-		return { ...namespace, facts, refusal: timeSeriesRefusal(name, settings) };
+		return { ...namespace, facts, typeMatcher, refusal: timeSeriesRefusal(name, settings) };
 	}
 	const needsIndex = operation !== 'insert' && !idPaths.includes('_id');
 	const size = needsIndex ? await unindexedSize(client, namespace, idPaths) : 0;
@@ -68,7 +85,7 @@ export async function inspectTarget(
 	const collation = followsIndex
 		? await uniqueIndexCollation(client, namespace, idPaths)
 		: undefined;
-	if (operation !== 'applyChanges') return { ...namespace, facts, collation };
+	if (operation !== 'applyChanges') return { ...namespace, facts, collation, typeMatcher };
 	const isSharded = context.server.topology === 'sharded';
 	const shardKey = isSharded ? await shardKeyOf(client, namespace) : undefined;
 	return { ...namespace, facts, shardKey, sourceMatch: matchWithSource(context) };

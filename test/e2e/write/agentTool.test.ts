@@ -122,6 +122,14 @@ test('a document given as text keeps its digits, and each call counts under a ch
 	expect(answers[1]).toContain(`${stored[1]._id}`);
 });
 
+test("an agent's id, given as text, matches its document in version 2", async () => {
+	const _id = new ObjectId();
+	await mongo.db.collection('notes').insertOne({ _id, due: new Date(0) });
+	const document = { _id: _id.toHexString(), due: '2025-03-01T00:00:00Z' };
+	await runAgent([document], 'json', { operation: 'update' }, { typeVersion: 2 });
+	expect(await notes()).toEqual([{ _id, due: new Date('2025-03-01') }]);
+});
+
 // From version 3 an agent has n8n's engine run its tools. Before, it runs and retries them itself.
 test.each([2.2, 3.1])(
 	'Retry On Fail writes each call of an agent %s once, also when its outcome was unknown',

@@ -60,13 +60,19 @@ const MIXED = [
 	]),
 ];
 
+/** Replace refuses an `_id` that the target has in another type. */
+const WITHOUT_TWINS = MIXED.with(1, { ...MIXED[1], _id: new ObjectId().toHexString() } as any);
+
 describe('a value that is still as the trigger gave it', () => {
 	test.each([
 		['events', {}, 'applyChanges'],
 		['documents', DOCUMENTS, 'replace'],
 		['documents', DOCUMENTS, 'insert'],
 	])('is stored as it was read, document by document: %s, %j, %s', async (_, given, operation) => {
-		const { items, origin } = await delivered(MIXED, given);
+		const { items, origin } = await delivered(
+			operation === 'replace' ? WITHOUT_TWINS : MIXED,
+			given,
+		);
 		const before = JSON.stringify(items);
 		expect(items[0].fullDocument ?? items[0]).toEqual({
 			_id: `${id}`,
@@ -97,7 +103,7 @@ describe('a value that is still as the trigger gave it', () => {
 	});
 
 	test('keeps it when the document, or one of its fields, is lifted out of the event', async () => {
-		const { items, origin } = await delivered(MIXED);
+		const { items, origin } = await delivered(WITHOUT_TWINS);
 		const extras = { origin, ...inOrder() };
 		await write(
 			items.map((event) => event.fullDocument),
@@ -218,5 +224,32 @@ describe('no type is restored', () => {
 		Object.assign(items[0], { a: items[0], b: items[0] });
 		const { fault } = await write(items, { version: 2 }, { origin });
 		expect(fault(0).error.message).toMatch(/deep|nest/);
+	});
+});
+
+describe("the trigger's types come before the target's", () => {
+	const target = () => mongo.db.collection<any>('target');
+
+	test('text that it read as text stays text, and added text is converted', async () => {
+		await target().insertOne({ _id: 0, ref: id, day: at, paid: true, added: at });
+		const texts = { ref: id.toHexString(), day: 'March 1, 2025', paid: 'TRUE' };
+		const { items, origin } = await delivered([{ _id: 1, ...texts }], DOCUMENTS);
+		const item = { ...items[0], added: at.toISOString() };
+		const { warnings } = await write([item], { version: 2 }, { origin });
+		expect(await target().findOne({ _id: 1 })).toEqual({ _id: 1, ...texts, added: at });
+		expect(warnings).toEqual([expect.stringMatching(/has for it: "added" \(Date\)\./)]);
+	});
+
+	test('an ID that it read as text makes no twin', async () => {
+		await target().insertOne({ _id: id });
+		const { items, origin } = await delivered([{ _id: id.toHexString() }], DOCUMENTS);
+		const { fault } = await write(items, { version: 2 }, { origin });
+		expect(fault(0).error.message).toMatch(/would add a twin/);
+	});
+
+	test("with no notes, version 2 does not advise 'Keep Exact Types'", async () => {
+		const { items, origin } = await delivered([{ _id: 1 }], DOCUMENTS);
+		const extras = { origin: { ...origin, typeNotes: undefined } };
+		expect((await write(items, { version: 2 }, extras)).warnings).toEqual([]);
 	});
 });
