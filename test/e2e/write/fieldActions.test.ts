@@ -40,7 +40,13 @@ test('a user adds the actions of the example in the editor', async () => {
 		await editor.field('path').nth(at).locator('input').fill(path);
 		await editor.field('action').nth(at).locator('input:enabled').first().click();
 		await page.getByRole('option').getByText(action, { exact: true }).click();
-		await editor.field('value').nth(at).locator('input').fill(value);
+		const input = editor.field('value').nth(at);
+		if (value.startsWith('=')) {
+			await input.hover();
+			const modes = editor.part('value-parameter-input-options-container').nth(at);
+			await modes.getByText('Expression').click();
+		}
+		await input.getByRole('textbox').fill(value.replace(/^=/, ''));
 		await waitFor('the editor to save the row', async () => {
 			const saved: any = (await workflow.load()).nodes.find(
 				({ name }) => name === 'Update customer',
