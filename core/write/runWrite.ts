@@ -7,20 +7,20 @@ import { remainingItems } from './bulk/retry';
 import { commitChunks } from './commit/commitChunks';
 import { fencedWriter } from './commit/fencedWriter';
 import { ItemWriter } from './commit/itemWriter';
+import { unlessRepeated } from './commit/repeatGuard';
 import { writeItemsOnce } from './commit/writeOnce';
+import type { CommitSettings } from './model/commitOptions';
 import { allOutcomes, isFault, type ItemOutcome, type WriteReport } from './model/outcome';
 import { outcomeWarnings } from './model/report';
 import type { WriteContext, WriteRequest } from './model/request';
 import { withTriggerTypes } from './model/triggerTypes';
-import type { WriteSettings } from './model/writeSettings';
+import { isSafeToRepeat, type WriteSettings } from './model/writeSettings';
 import { writeRollup } from './rollup/writeRollup';
 import { applyingEvents } from './statements/eventItems';
 import { setupWarnings } from './statements/setupWarnings';
 
-async function write(context: WriteContext): Promise<ItemOutcome[]> {
+async function writeItems(context: WriteContext, commit: CommitSettings): Promise<ItemOutcome[]> {
 	const { settings } = context;
-	const commit = settings.commit(context.origin?.batch !== undefined);
-	if (settings.operation === 'rollup') return await writeRollup(context, commit);
 	if (commit.checkpointStore !== 'none') return await writeItemsOnce(context, commit);
 	if (settings.outputMode === 'complete') return await writeComplete(context);
 	const writer =
@@ -29,6 +29,15 @@ async function write(context: WriteContext): Promise<ItemOutcome[]> {
 	// A first attempt with nothing to record needs no chunks, which keeps every lane busy.
 	const { outcomes, stopReason } = await writePrepared(context, remainingItems(context));
 	return allOutcomes(context.itemCount, outcomes, stopReason);
+}
+
+async function write(context: WriteContext): Promise<ItemOutcome[]> {
+	const { settings } = context;
+	const commit = settings.commit(context.origin?.batch !== undefined);
+	if (settings.operation === 'rollup') return await writeRollup(context, commit);
+	if (isSafeToRepeat(settings)) return await writeItems(context, commit);
+	const discards = commit.forceDeleteTempCheckpointLocation;
+	return await unlessRepeated(context, discards, () => writeItems(context, commit));
 }
 
 /** One item's broken expression must not take the others with it. */

@@ -48,7 +48,7 @@ export async function unlessRepeated(
 	if (record && record.since < Number(repeatsBefore) && (!discards || record.wasDiscarded)) {
 		throw new StreamsError(
 			'CHECKPOINT_MISMATCH',
-			inHostWords`The trigger was started again, so 'Increment' or 'Push' would apply events a second time`,
+			inHostWords`The trigger was started again, so 'Increment' or 'Append to List' would apply events a second time`,
 			`To keep the stored values, ${callOffRemedy(batch)}. To apply the events again, as after you have reset those fields, switch on 'Discard Checkpoint Once' on this node.`,
 		);
 	}

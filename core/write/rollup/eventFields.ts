@@ -1,16 +1,11 @@
 import type { Document } from 'bson';
 
-import { fieldOf, isDocument } from '../../values/bson/documents';
+import { fieldOf } from '../../values/bson/documents';
 import { valueAtPath } from './fieldPath';
 
 /** The server's own fields of an event. Any other field was put there by a node in between. */
 const EVENT_FIELD =
 	/^(?:_id|operationType|ns|to|documentKey|clusterTime|wallTime|lsid|txnNumber|collectionUUID)(?:\.|$)/;
-
-export const isChangeEvent = (item: unknown): item is Document =>
-	isDocument(item) &&
-	typeof fieldOf(item, 'operationType') === 'string' &&
-	(isDocument(fieldOf(item, 'documentKey')) || isDocument(fieldOf(item, 'ns')));
 
 export const valueInDocument = (event: Document, path: string): unknown =>
 	valueAtPath(fieldOf(event, 'fullDocument'), path);

@@ -136,6 +136,7 @@ export async function groupInput(
 ): Promise<GroupedInput> {
 	const now = Date.now();
 	const paths: FieldPaths = {
+		origin: context.origin,
 		readsEventDocuments: kind === 'documents' || context.settings.version === 2,
 		unseen: new Set([...plan.dimensions, ...plan.metrics].flatMap(({ path }) => path || [])),
 		missedInDocument: new Set(),

@@ -1,5 +1,6 @@
 import type { Document } from 'bson';
 
+import type { TriggerOrigin } from '../../origin';
 import { StreamsError } from '../../support/errors';
 import type { Steps } from '../../support/steps';
 import { isDocument } from '../../values/bson/documents';
@@ -12,7 +13,8 @@ import {
 	type DocumentConverter,
 } from '../../values/toBson';
 import type { ValueOptions } from '../../values/valueOptions';
-import { isChangeEvent, valueInDocument, valueInEvent } from './eventFields';
+import { isChangeEvent } from '../statements/eventItems';
+import { valueInDocument, valueInEvent } from './eventFields';
 import { valueAtPath, valueUnderHeading } from './fieldPath';
 import { canonicalId, idPart } from './groupId';
 import { OPERATORS } from './operators';
@@ -37,6 +39,7 @@ const isEmpty = (value: unknown): boolean =>
 
 /** Where the rollup's fields are looked for, and what was found, over a whole input. */
 export interface FieldPaths {
+	origin?: TriggerOrigin;
 	/** Whether a name is also looked for in a change event's document. */
 	readsEventDocuments: boolean;
 	/** The paths that no item has had yet. A reader deletes those that it finds. */
@@ -87,7 +90,7 @@ export class RowReader {
 				'Give an object such as {"origin": "LAX", "delay": 5}.',
 			);
 		}
-		this.isEvent = isChangeEvent(item);
+		this.isEvent = isChangeEvent(item, this.paths);
 		let field = '';
 		try {
 			// Sized up front: an array that grows takes room for 17 values, for each of many rows.

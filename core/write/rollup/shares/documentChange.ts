@@ -8,7 +8,7 @@ import { fieldOf, fieldsOf, isDocument } from '../../../values/bson/documents';
 import { Converter } from '../../../values/converter';
 import { valueToJson } from '../../../values/ejson/fromBson';
 import { DEFAULT_VALUE_OPTIONS } from '../../../values/toBson';
-import { isChangeEvent } from '../eventFields';
+import { isChangeEvent } from '../../statements/eventItems';
 import { valueAtPath, valueUnderHeading } from '../fieldPath';
 import { canonicalValue, plainText } from '../valueKey';
 
@@ -44,8 +44,8 @@ export class ChangeReader {
 	constructor(private readonly origin?: TriggerOrigin) {}
 
 	read(item: Document, idPaths: readonly string[]): DocumentChange {
-		if (!this.origin?.documentsOnly && isChangeEvent(item)) return this.readEvent(item);
 		const { origin } = this;
+		if (isChangeEvent(item, { origin })) return this.readEvent(item);
 		if (origin && !origin.documentsOnly && origin.operationTypes.includes('delete')) {
 			throw unknowable(
 				'The item is not a whole change event, so the rollup cannot tell a change from a delete',
