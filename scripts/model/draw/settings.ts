@@ -7,6 +7,7 @@ export const COLLECTIONS = ['orders', 'returns', 'stock'];
 /** Parameters under their public names, and `job`, which stands for Write's operation and input. */
 export interface Settings {
 	job: 'mirror' | 'log' | 'rollup' | 'counter' | 'replace' | 'update' | 'delete';
+	rollupOf: 'items' | 'documents';
 	collection: string;
 	publishFullDocumentOnly: boolean;
 	matchTypes: boolean;
@@ -42,6 +43,10 @@ type Choices = {
 	[Name in keyof Settings]: (earlier: Settings) => ReadonlyArray<Settings[Name]>;
 };
 
+/** Whether the target has to equal the source as it is now, which takes whole events of every type. */
+export const followsSource = ({ job, rollupOf }: Settings): boolean =>
+	job === 'mirror' || rollupOf === 'documents';
+
 const EITHER = [false, true];
 const ALL_CHANGES = 'insert,update,replace,delete';
 
@@ -59,13 +64,14 @@ const CHOICES: Choices = {
 		'update',
 		'delete',
 	],
+	rollupOf: ({ job }) => (job === 'rollup' ? ['items', 'documents'] : ['items']),
 	collection: () => ['orders', 'orders, returns', '*'],
-	publishFullDocumentOnly: ({ job }) => (job === 'mirror' ? [false] : EITHER),
+	publishFullDocumentOnly: (settings) => (followsSource(settings) ? [false] : EITHER),
 	// Only a mirror writes the trigger's own values, and it needs their types one way or the other.
 	matchTypes: ({ job }) => (job === 'mirror' ? EITHER : [false]),
 	outputExtendedJson: ({ job, matchTypes }) => (job === 'mirror' && !matchTypes ? [true] : EITHER),
-	lookupFullDocument: ({ publishFullDocumentOnly }) =>
-		publishFullDocumentOnly
+	lookupFullDocument: ({ publishFullDocumentOnly, rollupOf }) =>
+		publishFullDocumentOnly || rollupOf === 'documents'
 			? ['updateLookup']
 			: ['default', 'default', 'updateLookup', 'updateLookup', 'whenAvailable', 'required'],
 	lookupFullDocumentBeforeChange: () => [
@@ -76,15 +82,18 @@ const CHOICES: Choices = {
 		'whenAvailable',
 		'required',
 	],
-	startupMode: () => ['latest', 'timestamp', 'copyExisting'],
-	operationTypes: ({ job, startupMode }) => {
+	// A rollup of documents begins empty, so it needs the copy.
+	startupMode: ({ rollupOf }) =>
+		rollupOf === 'documents' ? ['copyExisting'] : ['latest', 'timestamp', 'copyExisting'],
+	operationTypes: ({ job, rollupOf, startupMode }) => {
+		if (rollupOf === 'documents') return [`${ALL_CHANGES},drop`];
 		if (job === 'mirror') return [ALL_CHANGES];
 		const withInserts = [ALL_CHANGES, `${ALL_CHANGES},drop`, 'insert,update', 'insert,delete'];
 		return startupMode === 'copyExisting' ? withInserts : [...withInserts, 'update,replace'];
 	},
 	// A mirror keeps a document that stops matching, so its filter reads only what cannot change.
-	filter: ({ job }) =>
-		job === 'mirror'
+	filter: (settings) =>
+		followsSource(settings)
 			? ['none', 'none', 'byId']
 			: [
 					'none',
@@ -96,8 +105,8 @@ const CHOICES: Choices = {
 					'byComputedField',
 					'byEitherImage',
 				],
-	schema: ({ job }) =>
-		job === 'mirror' ? ['none'] : ['none', 'none', 'explicit', 'dropMalformed', 'inferred'],
+	schema: (settings) =>
+		followsSource(settings) ? ['none'] : ['none', 'none', 'explicit', 'dropMalformed', 'inferred'],
 	processingMode: () => ['microBatch', 'microBatch', 'continuous', 'continuous', 'availableNow'],
 	maxPartitionCount: () => [1, 1, 2, 3],
 	maxInFlight: () => [1, 2, 8],

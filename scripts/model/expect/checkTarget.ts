@@ -1,4 +1,5 @@
 import type { Document } from 'mongodb';
+
 import { FILTERS } from '../draw/filters';
 import { type Settings, watchedCollections } from '../draw/settings';
 import type { ExpectedEvent } from './events';
@@ -89,9 +90,26 @@ const CHECKS: Record<Settings['job'], (one: Case, record: RunRecord) => string |
 	},
 };
 
+/** What `$group` by zone gives for the source as it is now, against a rollup of documents. */
+function checkGroups(record: RunRecord, target: Stored[]): string[] {
+	if (givenUp(record).length > 0) return [];
+	const documents = mirrored(record.history, record.settings).map(({ after }) => after as Document);
+	const wanted = [...new Set(documents.map(({ zone }) => String(zone)))].map((zone) => {
+		const all = documents.filter((one) => String(one.zone) === zone).map(({ qty }) => Number(qty));
+		const sum = all.reduce((total, qty) => total + qty, 0);
+		return [zone, all.length, sum, Math.min(...all), Math.max(...all), new Set(all).size].join(' ');
+	});
+	const held = target.map(({ document: { zone, count, sum, min, max, countDistinct } }) =>
+		[zone, count, sum, min, max, countDistinct].join(' '),
+	);
+	const [ours, theirs] = [held, wanted].map((groups) => groups.sort().join(', '));
+	return ours === theirs ? [] : [`the groups are ${ours}, not ${theirs}`];
+}
+
 /** Says for each source document what is wrong with its traces in the target. */
 export function checkTarget(record: RunRecord, target: Stored[]): string[] {
-	const { job } = record.settings;
+	const { job, rollupOf } = record.settings;
+	if (rollupOf === 'documents') return checkGroups(record, target);
 	const stored = byName(
 		target.map(({ collection, document }) => ({
 			name: job === 'mirror' ? documentName(collection, document._id) : String(document.name),

@@ -1,5 +1,7 @@
 import { join } from 'node:path';
+
 import type { Document } from 'mongodb';
+
 import { FILTERS } from '../draw/filters';
 import { SCHEMAS } from '../draw/schemas';
 import type { Settings } from '../draw/settings';
@@ -10,6 +12,7 @@ export const triggerFolder = (folder: string): string => join(folder, 'trigger')
 export function triggerParameters(settings: Settings, database: string, folder: string): Document {
 	const {
 		job,
+		rollupOf,
 		filter,
 		schema,
 		matchTypes,
@@ -34,6 +37,18 @@ export function triggerParameters(settings: Settings, database: string, folder: 
 }
 
 const BY_NAME = { collection: ROWS, idFieldList: 'name' };
+
+const BY_ZONE = {
+	rollupOf: 'documents',
+	dimensions: 'zone',
+	metrics: {
+		metric: ['count', 'sum', 'min', 'max', 'countDistinct'].map((operator) => ({
+			operator,
+			field: 'qty',
+			as: operator,
+		})),
+	},
+};
 
 const OPERATIONS: Record<Settings['job'], Document> = {
 	mirror: { operation: 'applyChanges', collection: '' },
@@ -63,6 +78,7 @@ export function writeParameters(settings: Settings, database: string, folder: st
 	const { job, writeStore, writeBatchSize, ordered, output } = settings;
 	return {
 		...OPERATIONS[job],
+		...(settings.rollupOf === 'documents' && BY_ZONE),
 		database,
 		options: {
 			output,

@@ -1,4 +1,5 @@
 import type { Db, Document } from 'mongodb';
+
 import { IDS } from '../draw/documents';
 import { COLLECTIONS, type Settings, watchedCollections } from '../draw/settings';
 import { mirrored, type Stored } from '../expect/checkTarget';
@@ -38,7 +39,8 @@ export class Target {
 
 	/** While this is on, the server refuses about half of the items. */
 	async setRefusing(isOn: boolean): Promise<void> {
-		const validator = isOn ? { version: { $not: { $mod: [2, 0] } } } : {};
+		const field = this.settings.rollupOf === 'documents' ? 'count' : 'version';
+		const validator = isOn ? { [field]: { $not: { $mod: [2, 0] } } } : {};
 		for (const collMod of this.names) await this.db.command({ collMod, validator });
 	}
 

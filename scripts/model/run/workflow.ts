@@ -1,5 +1,6 @@
 import type { Document } from 'mongodb';
-import type { Settings } from '../draw/settings';
+
+import { followsSource, type Settings } from '../draw/settings';
 import type { Moment } from '../draw/steps';
 import { type Execution, readArrival, rowOf } from '../expect/executions';
 import type { RunWrite, Surroundings } from './product';
@@ -92,7 +93,7 @@ export class Workflow {
 
 	private inputOf({ arrivals }: Execution, items: Document[]): Document[] {
 		const { job } = this.settings;
-		if (job === 'mirror') return items;
+		if (followsSource(this.settings)) return items;
 		const rows = arrivals.map(rowOf);
 		// A delete or a drop has no version to keep.
 		return job === 'replace' || job === 'update' ? rows.filter(({ version }) => version > 0) : rows;
