@@ -47,7 +47,7 @@ export const OPERATION_FORMS: Record<Operation, OperationForm> = {
 		properties: [
 			notice(
 				'rollupNotice',
-				"Leave 'Collection' empty to name it after the dimensions. In a rollup of documents, filter with the trigger's 'Conditions' and have it pass documents that no longer match as deletes: a Filter node in between hides them, so they stay counted.",
+				"Leave 'Collection' empty to name it after the dimensions. In a rollup of documents, filter with the trigger's 'Conditions' and set its 'On No Longer Matching' to 'A Delete Event'. A Filter node in between hides the documents that no longer match, so they stay counted.",
 			),
 			optionProperty('rollupOf', rollupOptions.rollupOf, { noDataExpression: true }),
 			...idFieldsPickers.map((picker) => ({

@@ -55,7 +55,19 @@ function inputWarnings(context: WriteContext, kind: RollupKind, input: GroupedIn
 	].filter((warning) => typeof warning === 'string');
 }
 
-function checkCanKeepShares({ server }: WriteContext, { timeUnit, timePath }: RollupPlan): void {
+function checkCanKeepShares(
+	{ server, origin }: WriteContext,
+	{ timeUnit, timePath }: RollupPlan,
+): void {
+	if (origin?.onNoLongerMatching === 'ignore' || origin?.hidesDeletes) {
+		throw new StreamsError(
+			'INVALID_OPTION',
+			origin.hidesDeletes
+				? inHostWords`The trigger's 'Filter Pipeline' passes no delete event, so deleted documents would stay counted`
+				: inHostWords`A document that stops meeting the trigger's 'Conditions' would stay counted`,
+			inHostWords`Filter with 'Conditions', and set the trigger's 'On No Longer Matching' to 'A Delete Event'. To count the events that pass instead, set 'Rollup Of' to 'Items'.`,
+		);
+	}
 	if (server.topology === 'standalone') {
 		throw new StreamsError(
 			'UNSUPPORTED_SERVER',

@@ -37,8 +37,16 @@ function follow(trigger: object = {}, parameters: Record<string, unknown> = {}) 
 	return { host, faults, warnings, caughtUp };
 }
 
-test('an order that is paid, edited, refunded and deleted counts as it is', async () => {
-	const { host, caughtUp } = follow();
+const NOT_REFUNDED = {
+	conditions: [{ field: 'status', operator: 'notEquals', value: 'refunded' }],
+	onNoLongerMatching: 'delete',
+};
+
+test.each([
+	['counts as it is', {}, 'DE 80'],
+	['leaves with its condition', NOT_REFUNDED, ''],
+])('an order that is paid, edited, refunded and deleted %s', async (_name, trigger, refunded) => {
+	const { host, caughtUp } = follow(trigger);
 	await host.start();
 	const totals = [];
 	for (const change of [
@@ -52,7 +60,7 @@ test('an order that is paid, edited, refunded and deleted counts as it is', asyn
 		await caughtUp();
 		totals.push((await groups()).map(({ k, sum_v }) => `${k} ${sum_v}`).join());
 	}
-	expect(totals).toEqual(['DE 100', 'DE 100', 'DE 80', 'DE 80', '']);
+	expect(totals).toEqual(['DE 100', 'DE 100', 'DE 80', refunded, '']);
 });
 
 const EVERY_METRIC = metricRows(

@@ -193,6 +193,8 @@ describe('where it cannot know', () => {
 		['has no document', event('update', 1, null), {}, { mayLackImages: true }],
 		['not a whole change event', { _id: 1, k: 'a' }, {}, {}],
 		['which collection', { _id: 1, k: 'a' }, {}, { documentsOnly: true, collections: 'all' }],
+		['stops meeting', inserted, {}, { onNoLongerMatching: 'ignore' }],
+		['passes no delete', inserted, {}, { hidesDeletes: true }],
 		["without 'Time Field'", inserted, { timeDimension: 'day' }, {}],
 	])('it says "%s"', async (message, item, parameters, origin) => {
 		const { fault } = await follow([item], parameters, { ...nextOrigin(), ...origin });
