@@ -12,6 +12,7 @@ import type { Row } from './contest';
 import { type Cells, cellsOf, lineOf, mergedRows, missesGoal, tableOf } from './report';
 import { Stage } from './stage';
 import { hugeItems, profiles } from './suites/eventLoop';
+import { followingRollup } from './suites/followingRollup';
 import { growth, idle, writeMemory } from './suites/footprint';
 import { nodeRed } from './suites/nodeRed';
 import { partitions } from './suites/partitions';
@@ -19,7 +20,7 @@ import { copy, drains, latency, matchedTypes, mirror, otherDrains } from './suit
 import { bulkWrites, fieldActions, otherWrites, rollup, singleWrites } from './suites/writing';
 
 const SUITES: Record<string, (stage: Stage) => AsyncGenerator<Row>> = {
-	...{ bulkWrites, fieldActions, singleWrites, rollup, otherWrites },
+	...{ bulkWrites, fieldActions, singleWrites, rollup, followingRollup, otherWrites },
 	...{ drains, copy, latency, mirror, matchedTypes, partitions, otherDrains },
 	...{ nodeRed, profiles, hugeItems, writeMemory, idle, growth },
 };

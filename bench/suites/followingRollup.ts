@@ -1,0 +1,147 @@
+import type { AnyBulkWriteOperation, Document } from 'mongodb';
+import type { INode, INodeParameters } from 'n8n-workflow';
+
+import { chain } from '../../scripts/harness/n8n/workflowBuilder';
+import { probe } from '../benchPackage';
+import { demand, interleave, type Row } from '../contest';
+import { type Backlog, eventsPerSecond, ourTrigger } from '../drainRuns';
+import { amountOf, GROUPS, itemOf } from '../nodes/items';
+import type { Stage } from '../stage';
+import { ourWrite, SMALL } from '../writeRuns';
+import { ROLLUP_PARAMETERS } from './writing';
+
+const [SOURCE, MIRROR, ROLLUP, MERGED] = ['orders', 'ordersMirror', 'ordersRollup', 'ordersMerged'];
+const BATCH_SIZE = 1000;
+const LOAD_SIZE = 10_000;
+const GROUP_STAGE = {
+	$group: {
+		_id: '$group',
+		count: { $sum: 1 },
+		...Object.fromEntries(
+			['sum', 'avg', 'min', 'max'].map((op) => [`${op}_amount`, { [`$${op}`]: '$amount' }]),
+		),
+		stddev_amount: { $stdDevSamp: '$amount' },
+	},
+};
+
+type Order = Document & { _id: number };
+
+const orderOf = (n: number): Order => ({
+	_id: n,
+	...itemOf(n, { bytes: SMALL, run: 1 }),
+	ship: { state: 'new' },
+});
+
+/** A source under mixed traffic: 30% inserts, 60% updates with a nested field, 10% deletes. */
+class Orders {
+	private oldest = 0;
+	private next = 0;
+	private updates = 0;
+
+	constructor(private readonly stage: Stage) {}
+
+	async load(count: number): Promise<void> {
+		while (this.next < count) {
+			const length = Math.min(LOAD_SIZE, count - this.next);
+			const orders = Array.from({ length }, () => orderOf(this.next++));
+			await this.stage.db.collection<Order>(SOURCE).insertMany(orders);
+		}
+	}
+
+	async change(count: number): Promise<Backlog> {
+		const { operationTime } = await this.stage.db.command({ ping: 1 });
+		const { t, i } = operationTime as Backlog['startAt'];
+		const writes = Array.from({ length: count }, (_, at) => this.write(at % 10));
+		await this.stage.db.collection<Order>(SOURCE).bulkWrite(writes);
+		return { collection: SOURCE, count, startAt: { t, i: i + 1 } };
+	}
+
+	private write(turn: number): AnyBulkWriteOperation<Order> {
+		if (turn < 3) return { insertOne: { document: orderOf(this.next++) } };
+		if (turn === 9) return { deleteOne: { filter: { _id: this.oldest++ } } };
+		const n = ++this.updates;
+		const _id = this.oldest + ((n * 7919) % (this.next - this.oldest));
+		const $set = { amount: amountOf(n), 'ship.state': `step ${n}` };
+		return { updateOne: { filter: { _id }, update: { $set } } };
+	}
+}
+
+async function rateThrough(stage: Stage, count: number, nodes: INode[]): Promise<number> {
+	await stage.tell({ name: 'reset' });
+	const workflow = await stage.n8n.publish(chain(...nodes, probe({ role: 'sink' })));
+	const tally = await stage.arrivalOf(count);
+	await workflow.unpublish();
+	demand('the number of events', tally.count, count);
+	return eventsPerSecond(tally);
+}
+
+export async function* followingRollup(stage: Stage): AsyncGenerator<Row> {
+	const { db, local } = stage;
+	const [size, count] = [stage.scaled(1_000_000), Math.max(stage.scaled(50_000), 3 * BATCH_SIZE)];
+	const orders = new Orders(stage);
+	await orders.load(size);
+	await db
+		.collection(SOURCE)
+		.aggregate([{ $out: MIRROR }])
+		.toArray();
+	const trigger = (backlog: Backlog, options: INodeParameters = {}): INode =>
+		ourTrigger(local, backlog, {
+			...{ outputExtendedJson: true, lookupFullDocument: 'updateLookup', maxBatchSize: BATCH_SIZE },
+			...options,
+		});
+	const options = { output: 'results' };
+	const mirror = ourWrite(local, { operation: 'applyChanges', collection: MIRROR, options });
+	const rollup = ourWrite(local, {
+		...ROLLUP_PARAMETERS,
+		rollupOf: 'documents',
+		collection: ROLLUP,
+		options,
+	});
+	const whole = { collection: SOURCE, count: size, startAt: { t: 0, i: 0 } };
+	const copying = { startupMode: 'copyExisting', startAtOperationTime: '' };
+	await rateThrough(stage, size, [trigger(whole, copying), rollup]);
+
+	// Each contestant takes each round's traffic, whichever of them goes first.
+	const backlogs: Backlog[] = [];
+	const taking = (write: INode): (() => Promise<number>) => {
+		let round = 0;
+		return async () => {
+			const backlog = (backlogs[round++] ??= await orders.change(count));
+			return await rateThrough(stage, count, [trigger(backlog), write]);
+		};
+	};
+	const merge = async (): Promise<number> => {
+		const startedAt = performance.now();
+		await db
+			.collection(SOURCE)
+			.aggregate([GROUP_STAGE, { $merge: MERGED }])
+			.toArray();
+		return (BATCH_SIZE / (performance.now() - startedAt)) * 1000;
+	};
+	const rates = await interleave(stage.options.rounds, {
+		ours: taking(rollup),
+		mirror: taking(mirror),
+		merge,
+	});
+
+	await merge();
+	const figuresOf = async (name: string): Promise<string> => {
+		const groups = await db.collection(name).find().sort({ _id: 1 }).limit(GROUPS).toArray();
+		return groups.map((g) => [g._id, g.count, g.sum_amount, g.min_amount, g.max_amount]).join();
+	};
+	demand('the rollup equals $group', (await figuresOf(ROLLUP)) === (await figuresOf(MERGED)), true);
+	const [mirrored, held] = [MIRROR, SOURCE].map((name) => db.collection(name).countDocuments());
+	demand('the mirrored documents', await mirrored, await held);
+	const row = {
+		work: 'Rollup of 1,000,000 documents, mixed traffic',
+		unit: 'events/s',
+		ours: rates.ours,
+	} as const;
+	yield { ...row, beside: 'our own mirror', theirs: rates.mirror, atLeast: 0.5 };
+	yield {
+		...row,
+		work: `${row.work}, 1,000 an execution`,
+		beside: '`$group` and `$merge` after each batch',
+		theirs: rates.merge,
+	};
+}
