@@ -21,6 +21,7 @@ const LAYERS = {
 		['runWrite.ts'],
 		['rollup/'],
 		['commit/'],
+		['mirror/'],
 		['bulk/'],
 		['statements/'],
 		['model/'],

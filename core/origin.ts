@@ -31,9 +31,12 @@ export interface CopiedIds {
 	collection: string;
 	/** Absent in a collection's first batch, which begins below all ids. */
 	after?: unknown;
-	through: unknown;
+	/** Absent if the collection is empty. */
+	through?: unknown;
 	/** In the first batch only. Any document above this id arrives by a later event too. */
 	greatest?: unknown;
+	/** The source collection's, by which its ids are ordered. */
+	collation?: Record<string, unknown>;
 	/** How many items the trigger has output. */
 	count: number;
 }
@@ -46,6 +49,8 @@ export interface TriggerOrigin {
 	isCaughtUp?: boolean;
 	/** Set for copied documents, if the trigger runs one batch at a time. */
 	copied?: CopiedIds;
+	/** Whether a collection that is swapped in is copied. */
+	copiesExisting?: boolean;
 	/** When the user started the trigger again, if these events may have been delivered before that. */
 	repeatsBefore?: number;
 	/** Set from the start of a second copy on. It has ended once all its batches have been cut. */

@@ -9,6 +9,7 @@ import { fencedWriter } from './commit/fencedWriter';
 import { ItemWriter } from './commit/itemWriter';
 import { unlessRepeated } from './commit/repeatGuard';
 import { writeItemsOnce } from './commit/writeOnce';
+import { unpark } from './mirror/unpark';
 import type { CommitSettings } from './model/commitOptions';
 import { allOutcomes, isFault, type ItemOutcome, type WriteReport } from './model/outcome';
 import { outcomeWarnings } from './model/report';
@@ -23,8 +24,8 @@ async function writeItems(context: WriteContext, commit: CommitSettings): Promis
 	const { settings } = context;
 	if (commit.checkpointStore !== 'none') return await writeItemsOnce(context, commit);
 	if (settings.outputMode === 'complete') return await writeComplete(context);
-	const writer =
-		fencedWriter(context) ?? (context.earlierOutcomes && new ItemWriter(context, false));
+	const needsChunks = context.earlierOutcomes || settings.operation === 'applyChanges';
+	const writer = fencedWriter(context) ?? (needsChunks && new ItemWriter(context, false));
 	if (writer) return await commitChunks(context, writer);
 	// A first attempt with nothing to record needs no chunks, which keeps every lane busy.
 	const { outcomes, stopReason } = await writePrepared(context, remainingItems(context));
@@ -78,7 +79,8 @@ export async function runWrite(request: WriteRequest): Promise<WriteReport> {
 		const context = await applyingEvents(connected);
 		for (const warning of [...settings.uriWarnings(), ...(await setupWarnings(context))])
 			warnings.add(warning);
-		outcomes = await write(withTriggerTypes(context));
+		const typed = withTriggerTypes(context);
+		outcomes = await unpark(typed, await write(typed));
 	} catch (error) {
 		outcomes = allOutcomes(itemCount, new Map(), explainError(error, connection.secrets));
 	} finally {

@@ -103,6 +103,7 @@ export const writeForm: Form = {
 				'allMatches',
 				'mergeNestedObjects',
 				'ignoreDuplicatesOnInsert',
+				'removeExtraDocuments',
 				'outputMode',
 				'textIndexFields',
 				'language',

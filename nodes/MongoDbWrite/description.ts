@@ -32,6 +32,7 @@ const COMMON_OPTIONS: WriteOptionName[] = [
 	'timezone',
 	'upsertDocument',
 	'ignoreDuplicatesOnInsert',
+	'removeExtraDocuments',
 	'mergeNestedObjects',
 	'allMatches',
 	'excludeFields',

@@ -39,6 +39,7 @@ export function originOf(
 		documentsOnly: settings.publishFullDocumentOnly,
 		operationTypes,
 		...hiddenByFilters(settings),
+		copiesExisting: settings.startupMode === 'copyExisting',
 		deploymentId: server.deploymentId,
 		processes: server.processes(),
 		database,
@@ -70,19 +71,23 @@ function* takeItems(
 /** Only where batches run one at a time is no newer change delivered before this batch has ended. */
 function copiedIds(
 	{ after, through, readIn, partitionCount }: PendingRange,
-	{ processingMode, acknowledge }: StreamSettings,
+	{ processingMode, acknowledge, schemaMode, parseMode }: StreamSettings,
 	count: number,
 ): TriggerOrigin['copied'] {
-	const lastId = readIn?.copy.current?.lastId;
+	const current = readIn?.copy.current;
+	const leavesOut = schemaMode !== 'none' && parseMode === 'DROPMALFORMED';
 	const isAlone =
 		partitionCount === 1 && processingMode !== 'continuous' && acknowledge !== 'immediately';
-	if (!isAlone || !lastId || after.kind !== 'copy' || through.kind !== 'copy' || !through.id)
+	if (!isAlone || leavesOut || !current || after.kind !== 'copy' || through.kind !== 'copy')
 		return undefined;
+	const { lastId, collation } = current;
+	const whole = { collection: through.collection as string, collation, count };
+	if (!lastId) return whole;
+	if (!through.id) return undefined;
 	return {
-		collection: through.collection as string,
+		...whole,
 		...(after.id ? { after: idJson(after.id) } : { greatest: idJson(lastId) }),
 		through: idJson(through.id),
-		count,
 	};
 }
 

@@ -6,6 +6,7 @@ export interface CollectionCopy {
 	start: CopyPosition;
 	/** The greatest id when it began, spelled as a position's. Absent if there was no document. */
 	lastId?: string;
+	collation?: Record<string, unknown>;
 	/** An estimate. */
 	total: number;
 }

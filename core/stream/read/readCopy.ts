@@ -1,3 +1,4 @@
+import { readCollectionFacts } from '../../mongo/collectionFacts';
 import {
 	type ClusterTime,
 	type CopyPosition,
@@ -84,7 +85,8 @@ export class CopyReader {
 		}
 		const copy = { ...state, current, position: last };
 		const rest = isAll ? withoutQueued(copy, (name) => name === collection) : copy;
-		const isCaughtUp = this.isForOneChunk || isAll;
+		// The last chunk may be ahead of changes that are still to read, so it waits for a look at those.
+		const isCaughtUp = (this.isForOneChunk || isAll) && rest.queue.length > 0;
 		return { events, readIn: { position, copy }, end: { position, copy: rest }, isCaughtUp };
 	}
 
@@ -142,7 +144,9 @@ export class CopyReader {
 		});
 		const db = context.server.client.db(context.settings.database);
 		const total = await withDeadline(db.collection(collection).estimatedDocumentCount());
-		return { start: { kind: 'copy', label, collection }, lastId: documents[0]?.id, total };
+		const { collation } = (await withDeadline(readCollectionFacts(db, collection))).options;
+		const start: CopyPosition = { kind: 'copy', label, collection };
+		return { start, lastId: documents[0]?.id, total, collation };
 	}
 
 	private async describe(

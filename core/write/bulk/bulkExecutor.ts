@@ -31,7 +31,7 @@ export interface BulkResult {
 	stopReason?: StreamsError;
 }
 
-const stoppedAt = (index: number): StreamsError =>
+export const stoppedAt = (index: number): StreamsError =>
 	new StreamsError(
 		'WRITE_REFUSED',
 		`The item was not tried, because the write stopped at item ${index}`,

@@ -15,8 +15,10 @@ const REMEDIES: Readonly<Record<number, string>> = {
 	40: 'Give either the whole subdocument or dotted names inside it, not both.',
 	[ServerCode.shardKeyNotFound]:
 		"An upsert there needs the shard key. Add it to 'ID Fields'. For 'Apply Changes', let the user read config.collections, and shard the target as the source is, or have updates arrive without their document.",
-	66: "A stored document's _id cannot change. Remove _id from the item, or match on it under 'ID Fields'.",
-	121: "Make the item meet the collection's validation rules; 'Field Types' sets BSON types.",
+	[ServerCode.immutableField]:
+		"A stored document's _id cannot change. Remove _id from the item, or match on it under 'ID Fields'.",
+	[ServerCode.failedValidation]:
+		"Make the item meet the collection's validation rules; 'Field Types' sets BSON types.",
 	166: 'Write to the collection behind the view.',
 	[ServerCode.duplicateKey]:
 		"Make the value unique. To overwrite the stored document, match on that field with 'Replace'; to leave it, use 'Insert' with 'Skip Duplicates'.",

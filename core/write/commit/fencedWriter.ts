@@ -67,13 +67,16 @@ class FencedWriter implements ChunkWriter {
 			return await inTransaction(this.context, async (session) => {
 				// A crashed writer's transaction holds its documents for up to a minute.
 				if (attempts++ > 0) await sleep(Math.min(attempts * CONFLICT_PAUSE_MS, LONGEST_PAUSE_MS));
+				// A drop is not undone by an abort, so a later delivery has to wait from before it.
+				const confirmsFirst = await writer.changesStructure(pending[0]);
+				if (confirmsFirst && !(await fence.confirm(session))) return AGAIN;
 				chunk = await writer.write(pending, session, isDone);
 				const refusal = [...writer.refused.values()]
 					.filter(isFault)
 					.find(({ serverCode }) => NOT_IN_TRANSACTION.has(serverCode));
 				if (refusal) throw new TransactionRefused(refusal.error.message);
 				// The fence is confirmed last, so that a writer which hangs does not block a later one.
-				return chunk.isVoid || (await fence.confirm(session)) ? chunk : AGAIN;
+				return chunk.isVoid || confirmsFirst || (await fence.confirm(session)) ? chunk : AGAIN;
 			});
 		} catch (error) {
 			return this.recover(error, chunk);

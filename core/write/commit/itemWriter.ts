@@ -3,6 +3,7 @@ import type { ClientSession } from 'mongodb';
 import { StreamsError } from '../../support/errors';
 import { ItemRefusedInTransaction, writePrepared } from '../bulk/bulkExecutor';
 import { LaterWrites, prepareAgain, repeatPreparer, settleRepeats } from '../bulk/retry';
+import { MirrorWriter } from '../mirror/mirrorWriter';
 import { isFault, type ItemOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
 import { type PendingItem, type PreparedItem, Preparer } from '../statements/prepare';
@@ -16,7 +17,8 @@ const MAX_CHUNK_MS = 10_000;
 /** Writes the items of any operation but rollup, one chunk at a time. */
 export class ItemWriter implements ChunkWriter {
 	readonly isOrdered: boolean;
-	private readonly preparer: Preparer;
+	private readonly mirror?: MirrorWriter;
+	private preparer: Preparer;
 	private readonly limit = new ChunkLimit(MAX_CHUNK_ITEMS);
 	/** Items that aborted a transaction. The rerun leaves them out. */
 	readonly refused = new Map<number, ItemOutcome>();
@@ -33,6 +35,16 @@ export class ItemWriter implements ChunkWriter {
 	) {
 		this.isOrdered = context.settings.ordered;
 		this.preparer = new Preparer(context);
+		this.mirror = MirrorWriter.of(context);
+	}
+
+	/** Whether the chunk that begins with this item does what no transaction can take back. */
+	async changesStructure(index: number): Promise<boolean> {
+		return (
+			!!this.mirror &&
+			this.context.settings.version > 1 &&
+			'structure' in (await this.itemAt(index))
+		);
 	}
 
 	async write(
@@ -46,19 +58,21 @@ export class ItemWriter implements ChunkWriter {
 		const generatedIds = new Map<number, unknown>();
 		let chunk: Chunk;
 		try {
-			chunk = await writePrepared(
-				this.context,
-				this.items(pending, repeats, generatedIds),
-				session,
-			);
+			const items = this.items(pending, repeats, generatedIds);
+			const result = await (this.mirror?.write(items, session, isDone) ??
+				writePrepared(this.context, items, session));
+			// What the preparer knows of a collection may no longer hold.
+			if ('hasChangedStructure' in result) this.preparer = new Preparer(this.context);
+			chunk = result;
 			this.limit.committed();
 		} catch (error) {
 			if (!(error instanceof ItemRefusedInTransaction)) throw error;
 			for (const [index, outcome] of error.outcomes) {
-				this.refused.set(index, outcome);
+				if (!this.mirror?.triesAgain(index, outcome)) this.refused.set(index, outcome);
 				this.limit.refusedAt(pending.indexOf(index));
 			}
-			chunk = { outcomes: error.outcomes, isVoid: true };
+			const outcomes = new Map([...error.outcomes].filter(([index]) => this.refused.has(index)));
+			chunk = { outcomes, isVoid: true };
 		}
 		settleRepeats(chunk.outcomes, repeats);
 

@@ -81,6 +81,12 @@ export const writeOptions = {
 		sourceName: 'ignoreDuplicatesOnInsert',
 		default: false,
 	}),
+	removeExtraDocuments: booleanOption({
+		label: 'Remove Extra Documents',
+		description:
+			"Whether a copy of existing documents also deletes the target's documents that it does not bring",
+		default: false,
+	}),
 	ordered: booleanOption({
 		label: 'Ordered',
 		description:
@@ -177,6 +183,7 @@ export const OPERATIONS_OF: Partial<Record<WriteOptionName, readonly Operation[]
 	ignoreEmptyText: ['insert', 'replace', 'update'],
 	mergeNestedObjects: ['update'],
 	ignoreDuplicatesOnInsert: ['insert'],
+	removeExtraDocuments: ['applyChanges'],
 	ignoreNullValues: ['insert', 'replace', 'update'],
 	convertJson: ['insert', 'replace', 'update', 'delete', 'rollup'],
 	ordered: ['insert', 'replace', 'update', 'delete', 'applyChanges'],
@@ -187,6 +194,7 @@ export const OPERATIONS_OF: Partial<Record<WriteOptionName, readonly Operation[]
 export const RUN_WIDE_OPTIONS = [
 	'operation',
 	'ordered',
+	'removeExtraDocuments',
 	'outputMode',
 	'output',
 	'outputExtendedJson',

@@ -26,6 +26,8 @@ export interface ChangeEvent {
 	_id?: { _data?: unknown };
 	operationType: string;
 	ns?: { db?: unknown; coll?: unknown };
+	to?: { db?: unknown; coll?: unknown };
+	operationDescription?: unknown;
 	documentKey?: unknown;
 	fullDocument?: unknown;
 	updateDescription?: {
@@ -37,8 +39,19 @@ export interface ChangeEvent {
 }
 
 const DOCUMENT_EVENTS = ['insert', 'replace', 'update', 'delete'];
+const STRUCTURE_EVENTS = [
+	'create',
+	'modify',
+	'drop',
+	'rename',
+	'dropDatabase',
+	'createIndexes',
+	'dropIndexes',
+];
+/** The server's time for a pipeline grows faster than its edits, and its size by 500 bytes with each. */
+const MAX_PIPELINE_EDITS = 200;
 
-function incomplete(what: string): StreamsError {
+export function incomplete(what: string): StreamsError {
 	return new StreamsError(
 		'INVALID_VALUE',
 		`The item is not a whole change event: ${what}`,
@@ -55,6 +68,9 @@ export function readChangeEvent(json: unknown): ChangeEvent {
 
 export const changesDocument = (event: ChangeEvent): boolean =>
 	DOCUMENT_EVENTS.includes(event.operationType);
+
+export const changesStructure = (event: ChangeEvent): boolean =>
+	STRUCTURE_EVENTS.includes(event.operationType);
 
 const isPartOfId = (path: string): boolean => path === '_id' || path.startsWith('_id.');
 
@@ -134,13 +150,16 @@ function* readEdits(
 
 function deltaStatement(key: DocumentKey, edits: Edit[]): Statement {
 	const [id] = key.values;
-	if (edits.length === 0) return updateStatement(key, keyOnlyUpdate(key), false, id);
+	const unchanged = (): Statement => updateStatement(key, keyOnlyUpdate(key), false, id);
+	if (edits.length === 0) return unchanged();
 	// In a replay the target is ahead of the event, and $set would refuse a path through a field
 	// that has since become a scalar. The later event that made it so follows, and mends it.
 	const depth = edits.reduce((deepest, { path }) => Math.max(deepest, path.length), 0);
-	const usesOperators =
-		(depth === 1 || depth > MAX_PIPELINE_PATH_LENGTH) && edits.every(fitsOperators);
-	return updateStatement(key, usesOperators ? toOperators(edits) : toPipeline(edits), false, id);
+	if (edits.length > MAX_PIPELINE_EDITS || depth > MAX_PIPELINE_PATH_LENGTH) {
+		return { ...unchanged(), edits, needsDocument: true };
+	}
+	const update = depth === 1 && edits.every(fitsOperators) ? toOperators(edits) : toPipeline(edits);
+	return { ...updateStatement(key, update, false, id), edits };
 }
 
 /** Under a collation, the lookup for a deleted "ab" finds the "AB" that was inserted after it. */
@@ -176,7 +195,7 @@ export function* eventStatement(
 	if (document && !isSuperseded) {
 		// Any other event may have changed the shard key, and its new value would upsert a second document.
 		if (shardKey && operationType === 'insert') key = withShardKey(key, shardKey, document);
-		return orderedById({ ...replaceStatement(key, document, true), id });
+		return orderedById({ ...replaceStatement(key, document, true), id, document });
 	}
 	if (operationType !== 'update') throw incomplete('it has no "fullDocument"');
 	if (isDocument(updateDescription)) {

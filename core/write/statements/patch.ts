@@ -19,7 +19,7 @@ interface EditTree {
 export const MAX_PIPELINE_PATH_LENGTH = 20;
 
 export const isOrdinaryName = (name: string): boolean => /^[^$.][^.]*$/.test(name);
-const isIndex = (name: string): boolean => /^(0|[1-9]\d{0,6})$/.test(name);
+export const isIndex = (name: string): boolean => /^(0|[1-9]\d{0,6})$/.test(name);
 
 /** Whether `$set` and `$unset` can express the edit. They would read `$[]` or a dot in a name as syntax. */
 export const fitsOperators = (edit: Edit): boolean =>

@@ -11,7 +11,13 @@ import { DocumentText } from '../model/documentParameter';
 import type { ItemOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
 import { checkRunWideSettings, type WriteSettings } from '../model/writeSettings';
-import { type ChangeEvent, changesDocument, eventStatement, readChangeEvent } from './changeEvent';
+import {
+	type ChangeEvent,
+	changesDocument,
+	changesStructure,
+	eventStatement,
+	readChangeEvent,
+} from './changeEvent';
 import type { DocumentKey } from './documentKey';
 import { eventAsDocument, isChangeEvent, loggedEvent, matchesOnId } from './eventItems';
 import { ItemFields } from './itemFields';
@@ -34,6 +40,8 @@ export interface PreparedWrite extends Namespace {
 export interface SettledItem {
 	index: number;
 	outcome: ItemOutcome;
+	/** An event that concerns a whole collection, for the mirror to repeat. */
+	structure?: { event: ChangeEvent; settings: WriteSettings };
 }
 
 export type PreparedItem = PreparedWrite | SettledItem;
@@ -138,6 +146,9 @@ export class Preparer {
 		try {
 			const { settings } = conversion;
 			const event = settings.operation === 'applyChanges' ? readChangeEvent(json) : undefined;
+			if (event && settings.version > 1 && changesStructure(event)) {
+				return { index, outcome: { status: 'skipped' }, structure: { event, settings } };
+			}
 			if (event && !changesDocument(event)) {
 				this.context.warnings.add(skippedEventWarning(event));
 				return { index, outcome: { status: 'skipped' } };
@@ -206,7 +217,9 @@ export class Preparer {
 		if (settings.operation === 'applyChanges') {
 			const event = json as ChangeEvent;
 			refuseOwnSource(this.context, event, target);
-			return yield* eventStatement(event, convert, target.shardKey);
+			const statement = yield* eventStatement(event, convert, target.shardKey);
+			if (statement) statement.event = event;
+			return statement;
 		}
 		const document = yield* convert(json);
 		if (target.typeMatcher) yield* target.typeMatcher.match(document, index);

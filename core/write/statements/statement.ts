@@ -31,6 +31,12 @@ export interface Statement {
 	alwaysWrites: boolean;
 	id?: unknown;
 	idIsGenerated?: boolean;
+	/** A change event, with the whole document that it gives, or else its edits. */
+	event?: { _id?: { _data?: unknown } };
+	document?: Document;
+	edits?: readonly Edit[];
+	/** Set where no command can hold the edits, which are then made to the stored document. */
+	needsDocument?: boolean;
 	/** What the filter compares text by, where that is not the collection's collation. */
 	collation?: Document;
 	/** The edits that it sends as `$min` or `$max`. */
