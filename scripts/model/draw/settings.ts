@@ -37,6 +37,10 @@ export interface Settings {
 	hasCollation: boolean;
 	/** Whether a deleted `_id` may come back in another type, or in another case under a collation. */
 	respellsIds: boolean;
+	/** Whether source and mirror have a unique index, whose values move from document to document. */
+	hasUniqueIndex: boolean;
+	/** Whether the mirror is a version 2 node that is given drops. */
+	followsDrops: boolean;
 }
 
 type Choices = {
@@ -49,6 +53,10 @@ export const followsSource = ({ job, rollupOf }: Settings): boolean =>
 
 const EITHER = [false, true];
 const ALL_CHANGES = 'insert,update,replace,delete';
+
+/** A lost drop, or a lost event that frees a value, leaves other documents wrong than its own. */
+const needsEveryEvent = ({ hasUniqueIndex, followsDrops }: Settings): boolean =>
+	hasUniqueIndex || followsDrops;
 
 /** Drawn from the top down, so a row may read those above it. A value that stands twice is likelier. */
 const CHOICES: Choices = {
@@ -65,6 +73,8 @@ const CHOICES: Choices = {
 		'delete',
 	],
 	rollupOf: ({ job }) => (job === 'rollup' ? ['items', 'documents'] : ['items']),
+	hasUniqueIndex: ({ job }) => (job === 'mirror' ? EITHER : [false]),
+	followsDrops: ({ job }) => (job === 'mirror' ? EITHER : [false]),
 	collection: () => ['orders', 'orders, returns', '*'],
 	publishFullDocumentOnly: (settings) => (followsSource(settings) ? [false] : EITHER),
 	// Only a mirror writes the trigger's own values, and it needs their types one way or the other.
@@ -85,9 +95,9 @@ const CHOICES: Choices = {
 	// A rollup of documents begins empty, so it needs the copy.
 	startupMode: ({ rollupOf }) =>
 		rollupOf === 'documents' ? ['copyExisting'] : ['latest', 'timestamp', 'copyExisting'],
-	operationTypes: ({ job, rollupOf, startupMode }) => {
+	operationTypes: ({ job, rollupOf, startupMode, followsDrops }) => {
 		if (rollupOf === 'documents') return [`${ALL_CHANGES},drop`];
-		if (job === 'mirror') return [ALL_CHANGES];
+		if (job === 'mirror') return [followsDrops ? `${ALL_CHANGES},drop` : ALL_CHANGES];
 		const withInserts = [ALL_CHANGES, `${ALL_CHANGES},drop`, 'insert,update', 'insert,delete'];
 		return startupMode === 'copyExisting' ? withInserts : [...withInserts, 'update,replace'];
 	},
@@ -111,8 +121,11 @@ const CHOICES: Choices = {
 	maxPartitionCount: () => [1, 1, 2, 3],
 	maxInFlight: () => [1, 2, 8],
 	maxBatchSize: () => [1, 2, 5, 1000],
-	acknowledge: () => ['onSuccess', 'onSuccess', 'onSuccess', 'onSuccess', 'onCompletion'],
-	onFailure: () => ['retry', 'retry', 'deadLetter'],
+	acknowledge: (earlier) =>
+		needsEveryEvent(earlier)
+			? ['onSuccess']
+			: ['onSuccess', 'onSuccess', 'onSuccess', 'onSuccess', 'onCompletion'],
+	onFailure: (earlier) => (needsEveryEvent(earlier) ? ['retry'] : ['retry', 'retry', 'deadLetter']),
 	maxAttempts: () => [1, 1, 2],
 	// Longer than any run, so an alert is a false one.
 	lagAlertSeconds: () => [0, 3600],

@@ -39,8 +39,9 @@ function outage(dice: Dice, writes: Writes): Step[] {
 	return [...lead, end, meanwhile, { do: 'start' }];
 }
 
-// A mirror does not follow a drop, and the server discards a dropped collection's images.
-const mayDrop = (settings: Settings): boolean => settings.job !== 'mirror' && !usesImages(settings);
+// The server discards a dropped collection's images.
+const mayDrop = (settings: Settings): boolean =>
+	(settings.job !== 'mirror' || settings.followsDrops) && !usesImages(settings);
 
 const EPISODES: Episode[] = [
 	{ weight: 8, draw: (_, writes) => [writes.some(8)] },

@@ -23,6 +23,8 @@ export function triggerParameters(settings: Settings, database: string, folder: 
 		retryOnFail,
 		hasCollation,
 		respellsIds,
+		hasUniqueIndex,
+		followsDrops,
 		...own
 	} = settings;
 	return {

@@ -1,4 +1,4 @@
-import type { ClientSession, Db, Document } from 'mongodb';
+import type { ClientSession, Collection, Db, Document } from 'mongodb';
 import { wholeDocument } from '../draw/documents';
 import { COLLECTIONS, type Settings, usesImages } from '../draw/settings';
 import type { Write } from '../draw/writes';
@@ -6,6 +6,18 @@ import { type Change, History } from '../expect/history';
 import { documentName } from '../expect/values';
 
 const DEAD_LETTERS = '_mongodb_streams_dead_letters';
+
+export async function indexSeats(db: Db, names: string[]): Promise<void> {
+	for (const name of names) await db.collection(name).createIndex({ seat: 1 }, { unique: true });
+}
+
+/** The lowest, so that a seat is taken again as soon as it is given up. */
+async function freeSeat(documents: Collection, session: ClientSession): Promise<number> {
+	const taken = await documents.distinct('seat', {}, { session });
+	let seat = 0;
+	while (taken.includes(seat)) seat++;
+	return seat;
+}
 
 /** The watched database. It makes the changes, and keeps their history. */
 export class Source {
@@ -23,6 +35,7 @@ export class Source {
 			...(usesImages(this.settings) && { changeStreamPreAndPostImages: { enabled: true } }),
 		};
 		await Promise.all(names.map((name) => this.db.createCollection(name, options)));
+		if (this.settings.hasUniqueIndex) await indexSeats(this.db, names);
 	}
 
 	/** Returns the first time after all changes so far, as a 'Start Time'. */
@@ -85,15 +98,16 @@ export class Source {
 		const read = async (): Promise<Document | undefined> =>
 			(await documents.findOne(key, { session, promoteValues: false })) ?? undefined;
 		const before = await read();
+		const seat = this.settings.hasUniqueIndex && { seat: await freeSeat(documents, session) };
 		if (write.type === 'delete') await documents.deleteOne(key, { session });
 		else if (write.type === 'update') {
 			const { update } = write;
 			const versioned = Array.isArray(update)
-				? [...update, { $set: { version } }]
-				: { ...update, $set: { ...update.$set, version } };
+				? [...update, { $set: { version, ...seat } }]
+				: { ...update, $set: { ...update.$set, version, ...seat } };
 			await documents.updateOne(key, versioned, { session });
 		} else {
-			const document = { ...key, ...wholeDocument(name, version, write.content) };
+			const document = { ...key, ...wholeDocument(name, version, write.content), ...seat };
 			if (type === 'insert') await documents.insertOne(document, { session });
 			else await documents.replaceOne(key, document, { session });
 		}

@@ -1,10 +1,11 @@
-import type { Db, Document } from 'mongodb';
+import type { Db, Document, MongoServerError } from 'mongodb';
 
 import { IDS } from '../draw/documents';
 import { COLLECTIONS, type Settings, watchedCollections } from '../draw/settings';
 import { mirrored, type Stored } from '../expect/checkTarget';
 import type { History } from '../expect/history';
 import { documentName } from '../expect/values';
+import { indexSeats } from './source';
 
 export const ROWS = 'rows';
 
@@ -23,6 +24,7 @@ export class Target {
 	async create(history: History): Promise<void> {
 		const { job, startupMode } = this.settings;
 		await Promise.all(this.names.map((name) => this.db.createCollection(name)));
+		if (this.settings.hasUniqueIndex) await indexSeats(this.db, this.names);
 		if (job === 'mirror' && startupMode !== 'copyExisting') {
 			for (const { collection, after } of mirrored(history, this.settings)) {
 				await this.db.collection(collection).insertOne(after as Document);
@@ -41,7 +43,12 @@ export class Target {
 	async setRefusing(isOn: boolean): Promise<void> {
 		const field = this.settings.rollupOf === 'documents' ? 'count' : 'version';
 		const validator = isOn ? { [field]: { $not: { $mod: [2, 0] } } } : {};
-		for (const collMod of this.names) await this.db.command({ collMod, validator });
+		for (const collMod of this.names) {
+			await this.db.command({ collMod, validator }).catch((error: MongoServerError) => {
+				const wasDropped = this.settings.followsDrops && error.codeName === 'NamespaceNotFound';
+				if (!wasDropped) throw error;
+			});
+		}
 	}
 
 	async read(): Promise<Stored[]> {

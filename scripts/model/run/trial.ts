@@ -56,7 +56,7 @@ export class Trial {
 			id: 'write',
 			name: 'Write',
 			type: 'n8n-nodes-mongodb-streams.mongoDbWrite',
-			typeVersion: 1,
+			typeVersion: settings.followsDrops ? 2 : 1,
 			position: [0, 0] as [number, number],
 			retryOnFail: settings.retryOnFail,
 			parameters: writeParameters(settings, this.target.db.databaseName, this.folder),

@@ -9,6 +9,7 @@ import type { Target } from './target';
 type Result = Awaited<ReturnType<Surroundings['execute']>>;
 
 const REFUSAL = /failed validation/;
+const CLASH = /although the stream has caught up/;
 
 /** What stands behind the trigger. It records each execution, and fails or waits as the steps say. */
 export class Workflow {
@@ -84,11 +85,19 @@ export class Workflow {
 			execution.write = 'failed';
 			await write(input, async (error) => {
 				if (REFUSAL.test(String(error))) await this.target.setRefusing(false);
-				else this.violations.push(`Write failed: ${String(error)}`);
+				else if (!this.mayReportClash(error))
+					this.violations.push(`Write failed: ${String(error)}`);
 			});
 		}
 		execution.write = 'succeeded';
 		await this.pass('afterWrite');
+	}
+
+	/** A batch beside this one may be held while it has the event that frees the value. */
+	private mayReportClash(error: unknown): boolean {
+		const { processingMode, maxPartitionCount } = this.settings;
+		const runsSideBySide = processingMode === 'continuous' || maxPartitionCount > 1;
+		return runsSideBySide && CLASH.test(String(error));
 	}
 
 	private inputOf({ arrivals }: Execution, items: Document[]): Document[] {
