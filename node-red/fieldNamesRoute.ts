@@ -1,7 +1,7 @@
 import { withClient } from '../core/mongo/browse';
 import { connectionOptions } from '../core/mongo/connectionOptions';
-import { sampleFieldNames } from '../core/mongo/sampleFieldNames';
 import { resolveOptions } from '../core/options/resolveOptions';
+import { sampleFieldNames } from '../core/stream/settings/sampleFieldNames';
 import type { Config, Red } from './api';
 import { readConnection } from './connectionNode';
 import { FIELD_NAMES_PATH } from './forms/form';

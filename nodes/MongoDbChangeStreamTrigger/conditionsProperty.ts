@@ -1,11 +1,11 @@
 import type { ILoadOptionsFunctions, INodeListSearchResult, INodeProperties } from 'n8n-workflow';
 
-import { sampleFieldNames } from '../../core/mongo/sampleFieldNames';
 import {
 	conditionRow,
 	conditionsOption,
 	OPERATORS_WITHOUT_VALUE,
 } from '../../core/stream/settings/conditions';
+import { sampleFieldNames } from '../../core/stream/settings/sampleFieldNames';
 import { browse } from '../shared/locators';
 import { displayedIf, optionProperty } from '../shared/optionProperty';
 

@@ -1,21 +1,15 @@
-import type { ServerFacts } from '../../mongo/serverFacts';
-import type { TriggerOrigin } from '../../origin';
 import { StreamsError } from '../../support/errors';
 import { inHostWords } from '../../support/hostWords';
 import { inSlices, type Steps } from '../../support/steps';
 import { backOffMs, pause, TIMED_OUT, untilAborted, withTimeout } from '../../support/waiting';
-import { listRenderedNumbers } from '../../values/ejson/renderedNumbers';
-import { listNotes } from '../../values/listNotes';
-import { acknowledgedPosition, type PendingRange } from '../checkpoint/streamCheckpoint';
+import type { PendingRange } from '../checkpoint/streamCheckpoint';
 import type { Batch, BatchResult } from '../model/host';
-import { isAfter, keyOf, timeOf } from '../model/position';
+import { timeOf } from '../model/position';
 import { copyProgress, stateAt } from '../model/readState';
 import { describeEvent } from '../read/itemShape';
-import { idJson } from '../read/storedDocuments';
-import { hiddenByFilters } from '../settings/hiddenByFilters';
-import type { StreamSettings } from '../settings/streamSettings';
 import { Announcer } from './announcer';
 import type { Backlog } from './backlog';
+import { batchOrigin } from './batchOrigin';
 import type { PendingBatch } from './batchPlanner';
 import { nextBatchSize } from './batchSize';
 import { storeDeadLetter } from './deadLetters';
@@ -24,28 +18,6 @@ import { LagMonitor } from './lagMonitor';
 import { Recovery } from './recovery';
 import { noteRunning } from './runningBatches';
 import type { StreamSession } from './session';
-
-export function originOf(
-	settings: StreamSettings,
-	server: ServerFacts,
-	items: Batch['items'],
-): TriggerOrigin {
-	const { operationTypes, database, collections } = settings;
-	return {
-		typesKept: settings.outputExtendedJson,
-		renderedNumbers: listRenderedNumbers(items),
-		...(settings.lookupFullDocument === 'whenAvailable' && { mayLackImages: true }),
-		typeNotes: listNotes(items),
-		documentsOnly: settings.publishFullDocumentOnly,
-		operationTypes,
-		...hiddenByFilters(settings),
-		copiesExisting: settings.startupMode === 'copyExisting',
-		deploymentId: server.deploymentId,
-		processes: server.processes(),
-		database,
-		collections,
-	};
-}
 
 /** From this size on, one pass over a batch's items can hold the event loop for long. */
 const LARGE_BATCH_BYTES = 4 * 1024 * 1024;
@@ -68,69 +40,15 @@ function* takeItems(
 	return items;
 }
 
-/** Only where batches run one at a time is no newer change delivered before this batch has ended. */
-function copiedIds(
-	{ after, through, readIn, partitionCount }: PendingRange,
-	{ processingMode, acknowledge, schemaMode, parseMode }: StreamSettings,
-	count: number,
-): TriggerOrigin['copied'] {
-	const current = readIn?.copy.current;
-	const leavesOut = schemaMode !== 'none' && parseMode === 'DROPMALFORMED';
-	const isAlone =
-		partitionCount === 1 && processingMode !== 'continuous' && acknowledge !== 'immediately';
-	if (!isAlone || leavesOut || !current || after.kind !== 'copy' || through.kind !== 'copy')
-		return undefined;
-	const { lastId, collation } = current;
-	const whole = { collection: through.collection as string, collation, count };
-	if (!lastId) return whole;
-	if (!through.id) return undefined;
-	return {
-		...whole,
-		...(after.id ? { after: idJson(after.id) } : { greatest: idJson(lastId) }),
-		through: idJson(through.id),
-	};
-}
-
 /** What the host gets for one attempt at a batch. */
-function batchOf(
-	session: StreamSession,
-	{ range, events, isRedelivery = false, isCaughtUp }: PendingBatch,
-	items: Batch['items'],
-): Batch {
-	const { checkpoint } = session.checkpointer;
+function batchOf(session: StreamSession, pending: PendingBatch, items: Batch['items']): Batch {
+	const { range, events } = pending;
 	const { position: last, clockOffset } = events[events.length - 1];
 	const serverSeconds = Math.floor(Date.now() / 1000) + clockOffset;
 	const isCopy = last.kind === 'copy';
-	const { repeat } = checkpoint;
-	const isRepeat = isCopy
-		? repeat?.isCopy
-		: repeat?.changesThrough && !isAfter(events[0].position, repeat.changesThrough);
 	return {
 		items,
-		origin: {
-			...originOf(session.settings, session.connection.facts ?? session.serverFacts, items),
-			batch: {
-				streamId: range.streamId ?? checkpoint.streamId + (isCopy ? '/copy' : ''),
-				after: keyOf(range.after),
-				through: keyOf(range.through),
-				partition: range.partition,
-				partitionCount: range.partitionCount,
-				acknowledgedThrough: keyOf(acknowledgedPosition(checkpoint, isCopy)),
-				// The checkpoint is saved before each attempt, which raises its revision.
-				revision: checkpoint.revision,
-				isRedelivery,
-				isCopy,
-			},
-			isCaughtUp,
-			copied: copiedIds(range, session.settings, items.length),
-			recopy: repeat?.isCopy
-				? {
-						startedAt: repeat.startedAt,
-						hasEnded: isCaughtUp || checkpoint.copy.queue.length === 0,
-					}
-				: undefined,
-			repeatsBefore: isRepeat ? repeat?.startedAt : undefined,
-		},
+		origin: batchOrigin(session, pending, items),
 		lagSeconds: last.kind === 'copy' ? undefined : Math.max(0, serverSeconds - timeOf(last).t),
 		copy:
 			isCopy && range.readIn ? copyProgress(stateAt(range.readIn, range.through).copy) : undefined,

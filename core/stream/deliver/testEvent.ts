@@ -16,7 +16,7 @@ import { shapingStages } from '../read/serverStages';
 import { StreamConnection } from '../read/streamConnection';
 import { findWatchedCollections } from '../read/watchedCollections';
 import type { StreamSettings } from '../settings/streamSettings';
-import { originOf } from './batchSender';
+import { originOf } from './batchOrigin';
 import { readContext } from './session';
 
 export const testEventOption = choiceOption({

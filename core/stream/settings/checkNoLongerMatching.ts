@@ -1,6 +1,6 @@
 import { StreamsError } from '../../support/errors';
 import { isAboutChange } from './conditions';
-import type { StreamSettings } from './streamSettings';
+import type { StreamOptions } from './streamOptions';
 
 function refuse(problem: string, remedy: string): never {
 	const message = `'On No Longer Matching' cannot output deletes ${problem}`;
@@ -8,7 +8,9 @@ function refuse(problem: string, remedy: string): never {
 }
 
 /** Refuses the settings under which a filtered mirror could not end equal. Returns warnings. */
-export function checkNoLongerMatching(settings: Omit<StreamSettings, 'warnings'>): string[] {
+export function checkNoLongerMatching(
+	settings: StreamOptions & { operationTypes: string[] },
+): string[] {
 	const { conditions, onNoLongerMatching, operationTypes, publishFullDocumentOnly } = settings;
 	if (onNoLongerMatching !== 'delete') return [];
 	if (conditions.length === 0) {

@@ -1,10 +1,15 @@
 // Pipelines that are legal, and do less than they seem to.
 import type { Document } from 'mongodb';
 
-import type { StreamSettings } from './streamSettings';
+import type { DocumentPath } from './documentPath';
+import type { StreamOptions } from './streamOptions';
 import { entriesOf, pathsInQuery } from './userPipeline';
 
-type Settings = Omit<StreamSettings, 'warnings'>;
+type Settings = StreamOptions & {
+	stages: Document[];
+	excludedPaths: DocumentPath[];
+	operationTypes: string[];
+};
 
 const UPDATED = 'updateDescription.updatedFields';
 

@@ -7,6 +7,7 @@ import {
 	integerOption,
 	textOption,
 } from '../../options/optionSpec';
+import type { OptionValues } from '../../options/resolveOptions';
 import { schemaOptions } from '../../schema/schemaOptions';
 import { OWN_COLLECTION_PREFIX } from '../../stores/store';
 import { conditionsOption } from './conditions';
@@ -341,3 +342,5 @@ export const streamOptions = {
 	...checkpointOptions,
 	...connectionOptions,
 };
+
+export type StreamOptions = OptionValues<typeof streamOptions>;

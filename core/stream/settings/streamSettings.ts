@@ -11,7 +11,6 @@ import {
 import {
 	isGiven,
 	type NodeVersion,
-	type OptionValues,
 	overriddenUriWarnings,
 	resolveOptions,
 	versionOf,
@@ -32,10 +31,11 @@ import {
 	EXPANDED_TYPES,
 	OPERATION_TYPES,
 	streamOptions,
+	type StreamOptions,
 } from './streamOptions';
 import { parsePipeline, pipelineWarnings } from './userPipeline';
 
-export interface StreamSettings extends OptionValues<typeof streamOptions> {
+export interface StreamSettings extends StreamOptions {
 	version: NodeVersion;
 	database: string;
 	collections: CollectionList;
@@ -52,8 +52,6 @@ export interface StreamSettings extends OptionValues<typeof streamOptions> {
 	declaredSchema?: Schema;
 	warnings: string[];
 }
-
-type Options = OptionValues<typeof streamOptions>;
 
 const TYPES_WITH_DOCUMENT = ['insert', 'update', 'replace'];
 
@@ -82,7 +80,7 @@ function resolveOperationTypes(given: unknown, documentsOnly: boolean): string[]
 
 const isBlank = (value: unknown): boolean => typeof value === 'string' && value.trim() === '';
 
-function resolveSchema({ schemaMode, schema, schemaHint }: Options): Schema | undefined {
+function resolveSchema({ schemaMode, schema, schemaHint }: StreamOptions): Schema | undefined {
 	if (schemaMode === 'explicit' && isBlank(schema)) {
 		refuse("'Schema' is empty", "Declare one, such as qty INT, or change 'Schema Mode'.");
 	}
@@ -93,14 +91,14 @@ function resolveSchema({ schemaMode, schema, schemaHint }: Options): Schema | un
 }
 
 /** A condition on the document would fail in silence for an update that has none. */
-function resolveLookup(options: Options): Options['lookupFullDocument'] {
+function resolveLookup(options: StreamOptions): StreamOptions['lookupFullDocument'] {
 	const { lookupFullDocument: chosen, conditions } = options;
 	if (options.publishFullDocumentOnly) return 'updateLookup';
 	if (!needsDocument(conditions)) return chosen;
 	return chosen === 'default' || chosen === 'updateLookup' ? 'updateLookup' : 'required';
 }
 
-function resolveStore(options: Options): Options['checkpointStore'] {
+function resolveStore(options: StreamOptions): StreamOptions['checkpointStore'] {
 	if (options.checkpointStore === 'directory' && options.checkpointLocation === '') {
 		refuse("'Checkpoint Location' is empty", "Name a folder, or change 'Checkpoint Store'.");
 	}

@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+
 import { explainError } from '../../../core/mongo/explainError';
 import { MongoDbWrite } from '../../../nodes/MongoDbWrite/MongoDbWrite.node';
 import { toNodeError } from '../../../nodes/shared/nodeError';
@@ -31,6 +32,7 @@ test('Write logs the stack of an unexpected error once, and throws it with its c
 		getInputData: () => [{ json: {} }, { json: {} }],
 		getCredentials: () => faultyCode('Bad mongodb://app:hunter2@host'),
 		continueOnFail: () => false,
+		getContext: () => ({}),
 	};
 	const error = await new MongoDbWrite().execute.call(context).catch((thrown) => thrown);
 	expect(logger.error.mock.calls).toEqual([

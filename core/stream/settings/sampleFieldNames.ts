@@ -1,9 +1,9 @@
 import type { MongoClient } from 'mongodb';
 
-import { isOwnCollection } from '../stores/store';
-import { isPlainObject } from '../values/bson/documents';
-import { listCollections } from './browse';
-import { checkDatabaseName, parseCollectionList } from './namespace';
+import { listCollections } from '../../mongo/browse';
+import { checkDatabaseName, parseCollectionList } from '../../mongo/namespace';
+import { isOwnCollection } from '../../stores/store';
+import { isPlainObject } from '../../values/bson/documents';
 
 const MAX_COLLECTIONS = 10;
 const MAX_NAMES = 1000;
