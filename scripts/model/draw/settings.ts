@@ -77,8 +77,8 @@ const CHOICES: Choices = {
 	followsDrops: ({ job }) => (job === 'mirror' ? EITHER : [false]),
 	collection: () => ['orders', 'orders, returns', '*'],
 	publishFullDocumentOnly: (settings) => (followsSource(settings) ? [false] : EITHER),
+	matchTypes: () => EITHER,
 	// Only a mirror writes the trigger's own values, and it needs their types one way or the other.
-	matchTypes: ({ job }) => (job === 'mirror' ? EITHER : [false]),
 	outputExtendedJson: ({ job, matchTypes }) => (job === 'mirror' && !matchTypes ? [true] : EITHER),
 	lookupFullDocument: ({ publishFullDocumentOnly, rollupOf }) =>
 		publishFullDocumentOnly || rollupOf === 'documents'

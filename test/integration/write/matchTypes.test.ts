@@ -1,7 +1,7 @@
 import { Decimal128, Double, Long, ObjectId, UUID } from 'mongodb';
 
 import { startMongo } from '../../support/mongo';
-import { originOf } from '../commit/deliveries';
+import { hostFor, originOf } from '../commit/deliveries';
 import { range, useWriter } from './writer';
 
 const { write, stored, storedTypes, target, mongo, watchCommands } = useWriter();
@@ -220,6 +220,16 @@ describe('twins', () => {
 		const { fault } = await write([{ _id: given }], v2('replace', options), extras);
 		expect(fault(0).error.message).toMatch(/would add a twin/);
 		expect(await stored()).toEqual([{ _id }]);
+	});
+
+	test('in a transaction, later commands see the keys of earlier ones', async () => {
+		await target().insertMany([{ _id: 9 }, { _id: '9' }]);
+		const items = [{ _id: 1 }, { _id: '9' }, { _id: '1', n: 1 }];
+		const options = { checkpointStore: 'collection', ordered: false, maxBatchSize: 1 };
+		const host = hostFor();
+		const { statuses } = await write(items, v2('replace', options), { host });
+		expect(statuses).toEqual(['inserted', 'failed', 'updated']);
+		expect(await stored()).toEqual([{ _id: 1, n: 1 }, { _id: 9 }, { _id: '9' }]);
 	});
 
 	test('Apply Changes keeps both, as its source does', async () => {
