@@ -174,7 +174,7 @@ export const rollupOptions = {
 		max: 10_000,
 	}),
 	startOfWeek: choiceOption({
-		label: 'Start of Week',
+		label: 'Week Starts On',
 		description: "The day on which a period of the time dimension 'Week' begins",
 		default: 'monday',
 		choices: WEEKDAYS.map(titled),

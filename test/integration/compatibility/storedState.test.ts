@@ -47,7 +47,9 @@ describe.each(recordedVersions())('what %s stored', (version) => {
 	}
 
 	// The server that they were taken from is gone, and the refusal shows what was read.
-	async function expectFound(place: scenario.Place, store: scenario.Store, text: string) {
+	async function expectFound(place: scenario.Place, store: scenario.Store, content: string) {
+		// In a file, the last of the appended texts counts.
+		const text = content.split('\x1e').at(-1);
 		const { source, position } = JSON.parse(text);
 		const seconds = position.t ?? parseInt(position.data.slice(2, 10), 16);
 		const time = new Date(seconds * 1000).toISOString().replace('.000', '');

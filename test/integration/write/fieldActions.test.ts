@@ -276,3 +276,17 @@ describe('All Matches', () => {
 		},
 	);
 });
+
+test('matched types apply to the values of actions', async () => {
+	await target().insertOne({ _id: 1, paid: new Decimal128('0.10'), last: new Date(0) });
+	await write(
+		[{ _id: 1, last: '2025-03-01T00:00:00.000Z' }],
+		update([
+			['paid', 'increment', '0.20'],
+			['last', 'max'],
+		]),
+	);
+	expect(await stored()).toEqual([
+		{ _id: 1, paid: new Decimal128('0.30'), last: new Date('2025-03-01') },
+	]);
+});
