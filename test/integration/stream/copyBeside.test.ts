@@ -118,7 +118,7 @@ test('a copy outlasts the oplog', () =>
 		host.handle = async () => {
 			hasWrapped ||= (await firstEntry()).t > filled.t + 1;
 			// A slow workflow, beside other writes, until the oplog no longer reaches the copy's start.
-			if (!hasWrapped) for (const _turn of numbers(4)) await fill().then(() => sleep(50));
+			if (!hasWrapped) for (let turn = 0; turn < 4; turn++) await fill().then(() => sleep(50));
 			return SUCCEEDED;
 		};
 		await (await host.start()).received(100_000, 100_000);
