@@ -1,4 +1,5 @@
 import { StreamsError } from '../../support/errors';
+import { inHostWords } from '../../support/hostWords';
 import { quote } from '../../values/bson/valueFault';
 
 type Field = readonly [name: string, value: unknown];
@@ -82,3 +83,10 @@ export function missingIdError(path: string, fields: readonly Field[]): StreamsE
 	const message = [`The ID field "${path}" is missing`, has, cause].filter(Boolean).join('. ');
 	return new StreamsError('INVALID_VALUE', message, remedy);
 }
+
+export const lostIdError = (): StreamsError =>
+	new StreamsError(
+		'INVALID_VALUE',
+		'The item has no _id, so it would be added as a new document',
+		inHostWords`To change the document that started the workflow, switch on the trigger's 'Output Document Only' and keep _id in the nodes between. In n8n's Edit Fields, that takes 'Include Other Input Fields'. To add new documents, use the operation 'Insert'.`,
+	);

@@ -22,6 +22,7 @@ import type { DocumentKey } from './documentKey';
 import { eventAsDocument, isChangeEvent, loggedEvent, matchesOnId } from './eventItems';
 import { ItemFields } from './itemFields';
 import { setKey } from './keySpellings';
+import { lostIdError } from './missingId';
 import { skippedEventWarning } from './setupWarnings';
 import { generatedIdUpsert, insertStatement, itemStatement, type Statement } from './statement';
 import { inspectTarget, refuseOwnSource, type Target } from './target';
@@ -227,7 +228,9 @@ export class Preparer {
 		if (isTimeSeries) return insertStatement(document);
 		const context = { settings, numberFormat, warn: this.warn, collation: target.collation };
 		if (generatedId) return generatedIdUpsert(document, generatedId, context);
-		return itemStatement(document, context);
+		const statement = itemStatement(document, context);
+		if (statement.idIsGenerated && target.needsId) throw lostIdError();
+		return statement;
 	}
 
 	private failed(index: number, cause: unknown): SettledItem {

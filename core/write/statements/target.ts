@@ -24,6 +24,8 @@ export interface Target extends Namespace {
 	collation?: Document;
 	/** Absent where all text stays text. */
 	typeMatcher?: TypeMatcher;
+	/** Set where an item with no _id has most likely lost it on its way from the trigger. */
+	needsId?: boolean;
 	sourceMatch?: DeploymentMatch;
 	/** The target's shard key, for change events through a mongos. Empty if absent or unreadable. */
 	shardKey?: readonly string[];
@@ -85,7 +87,11 @@ export async function inspectTarget(
 	const collation = followsIndex
 		? await uniqueIndexCollation(client, namespace, idPaths)
 		: undefined;
-	if (operation !== 'applyChanges') return { ...namespace, facts, collation, typeMatcher };
+	const needsId =
+		settings.version > 1 &&
+		context.origin !== undefined &&
+		(operation === 'update' || (operation === 'replace' && feedback !== undefined));
+	if (operation !== 'applyChanges') return { ...namespace, facts, collation, typeMatcher, needsId };
 	const isSharded = context.server.topology === 'sharded';
 	const shardKey = isSharded ? await shardKeyOf(client, namespace) : undefined;
 	return { ...namespace, facts, shardKey, sourceMatch: matchWithSource(context) };

@@ -56,6 +56,26 @@ test.each(['update', 'delete'])('%s by _id refuses them', async (operation) => {
 	expect(await stored()).toEqual([]);
 });
 
+test.each([
+	[2, 'update', 'orders', 'failed'],
+	[2, 'replace', 'target', 'failed'],
+	[2, 'replace', 'orders', 'inserted'],
+	[2, 'insert', 'target', 'inserted'],
+	[1, 'update', 'target', 'inserted'],
+])(
+	'version %d: %s of an item with no _id, behind a trigger on %s, ends as %s',
+	async (version, operation, watched, status) => {
+		const { deploymentId } = (await writerClient()).facts;
+		const database = mongo.db.databaseName;
+		const { statuses } = await write(
+			[{ processed: true }],
+			{ version, operation },
+			{ origin: { ...origin, deploymentId, database, collections: [watched] } },
+		);
+		expect([statuses, (await stored()).length]).toEqual([[status], status === 'failed' ? 0 : 1]);
+	},
+);
+
 test('Insert logs each event once, and keeps copies of one id apart', async () => {
 	const copied = (coll, t) => ({
 		...event('insert', 1, { ns: { db: 'source', coll }, clusterTime: { $timestamp: { t, i: 1 } } }),
