@@ -37,6 +37,7 @@ export const databaseLocator = locator('database', 'searchDatabases', 'shop');
 export const collectionLocator: INodeProperties = {
 	...locator('collection', 'searchCollections', 'orders'),
 	typeOptions: { loadOptionsDependsOn: ['database.value'] },
+	hint: "For one that does not exist yet, choose 'By Name'",
 };
 
 /** Asks the server on behalf of the editor, with the node's own credential and database. */
