@@ -298,7 +298,11 @@ test('the canvas shows what each node does, with an icon for each theme', async 
 	trigger.parameters.testEvent = 'sampleDocument';
 	const archive = { database: mongo.db.databaseName, collection: 'archive' };
 	const definition = chain(trigger, rollup);
-	connect(definition, trigger.name, writeNode(credential, archive, { name: 'Keep a copy' }));
+	connect(
+		definition,
+		trigger.name,
+		writeNode(credential, archive, { name: 'Keep a copy', typeVersion: 2 }),
+	);
 	definition.nodes.forEach((node, at) => (node.position = at ? [352, 176 * at - 264] : [0, 0]));
 	const editor = await openEditor(await n8n.createWorkflow({ ...definition, name: 'Orders' }));
 	const { page } = editor;

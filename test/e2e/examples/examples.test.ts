@@ -73,6 +73,15 @@ testExample('live-rollup', async (load) => {
 		['DE', new Date('2025-03-01'), 2, 0.3, 0.15],
 		['FR', new Date('2025-03-02'), 1, 5, 5],
 	]);
+
+	const total = Decimal128.fromString('0.70');
+	await collection('orders').updateOne(
+		{ total: Decimal128.fromString('0.10') },
+		{ $set: { total } },
+	);
+	await collection('orders').deleteOne({ country: 'FR' });
+	await holds('daily_sales', 1);
+	await holds('daily_sales', 1, { orders: 2, revenue: Decimal128.fromString('0.90') });
 });
 
 testExample('import-csv', async (load) => {
@@ -111,8 +120,8 @@ testExample('react-to-field-change', async (load) => {
 
 	const executions = await workflow.endedExecutions(1);
 	expect(executions.flatMap((execution) => execution.json('Status changed'))).toHaveLength(1);
-	expect(await collection('status_log').find().toArray()).toEqual([
-		{ _id: expect.any(String), order: _id, status: 'paid' },
+	expect(await collection('status_log').find().toArray()).toMatchObject([
+		{ documentKey: { _id }, fullDocument: { _id, status: 'paid' } },
 	]);
 });
 
@@ -123,13 +132,12 @@ testExample('replay-dead-letters', async (load) => {
 	await mongo.db.createCollection('orders_archive', { validator: { total: { $exists: false } } });
 	const failing = await n8n.publish(
 		chain(
-			triggerNode(credential, {
-				database,
-				collection: 'orders',
-				publishFullDocumentOnly: true,
-				options: { outputExtendedJson: true, onFailure: 'deadLetter', maxAttempts: 1 },
-			}),
-			writeNode(credential, { operation: 'insert', database, collection: 'orders_archive' }),
+			triggerNode(
+				credential,
+				{ database, collection: 'orders', options: { onFailure: 'deadLetter', maxAttempts: 1 } },
+				{ typeVersion: 2 },
+			),
+			writeNode(credential, { database, collection: 'orders_archive' }, { typeVersion: 2 }),
 		),
 	);
 	const order = { _id: new ObjectId(), total: Decimal128.fromString('19.90') };
@@ -137,6 +145,8 @@ testExample('replay-dead-letters', async (load) => {
 	await holds(LETTERS, 1);
 	await failing.unpublish();
 	await collection(LETTERS).insertMany(storedDocuments('0.1.0/dead-letters.json'));
+	const ofDelete = { _id: 'delete', formatVersion: 1, event: '{"operationType":"delete"}' };
+	await collection(LETTERS).insertOne(ofDelete);
 
 	const definition = await load();
 	definition.nodes[1].credentials = {
@@ -148,7 +158,7 @@ testExample('replay-dead-letters', async (load) => {
 	const replay = await n8n.createWorkflow(definition);
 	const run = async () => await replay.execution(await replay.startManually());
 	expect((await run()).error?.message).toContain('MongoDB refused the item');
-	expect(await collection(LETTERS).countDocuments()).toBe(2);
+	expect(await collection(LETTERS).countDocuments()).toBe(3);
 
 	await mongo.db.command({ collMod: 'orders_archive', validator: {} });
 	expect((await run()).error).toBeUndefined();
@@ -156,7 +166,7 @@ testExample('replay-dead-letters', async (load) => {
 		{ _id: 6, total: Decimal128.fromString('0.10'), at: new Date('2025-03-01') },
 		order,
 	]);
-	expect(await collection(LETTERS).countDocuments()).toBe(0);
+	expect(await collection(LETTERS).find().toArray()).toEqual([ofDelete]);
 });
 
 testExample('count-visits', async (load) => {
