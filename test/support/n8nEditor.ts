@@ -46,9 +46,22 @@ export class Editor {
 		await this.field('database').waitFor();
 	}
 
+	/** The first node of an empty canvas. */
+	async addTrigger(event: string) {
+		await this.part('canvas-plus-button').click();
+		await this.search('mongo');
+		await this.addNode('MongoDB Change Stream', event);
+	}
+
+	/** Opens the list of nodes behind the last one. */
+	async searchNext(text: string) {
+		await this.part('canvas-handle-plus-wrapper').click();
+		await this.search(text);
+	}
+
 	async openNode(name: string) {
 		await this.page.locator(`[data-test-id=canvas-node][data-node-name="${name}"]`).dblclick();
-		await this.field('database').waitFor();
+		await this.part('node-parameters').waitFor();
 	}
 
 	async closeNode() {
@@ -110,10 +123,12 @@ export class Editor {
 		await this.part('node-execute-button').first().click();
 	}
 
-	async publish() {
+	/** n8n confirms only a workflow's first publishing. */
+	async publish(isFirst = true) {
 		await this.part('workflow-open-publish-modal-button').click();
 		await this.part('workflow-publish-button').click();
-		await this.page.getByRole('button', { name: 'Got it' }).click();
+		if (isFirst) await this.page.getByRole('button', { name: 'Got it' }).click();
+		else await this.part('workflow-publish-button').waitFor({ state: 'hidden' });
 	}
 
 	get workflowId() {
