@@ -11,26 +11,20 @@ export const SOURCE = 'flights';
 export const COPY = 'flights_copy';
 export const ROLLUP = 'delay_by_origin_and_day';
 
-/** Each new flight is copied, and counted into the delays of its airport and day. */
+/** Keeps a copy of the flights, and the delays of each airport and day, with the nodes' defaults. */
 export function flightsWorkflow(
 	credential: CredentialReference,
 	database: string,
 ): WorkflowDefinition {
 	const trigger = triggerNode(
 		credential,
-		{
-			database,
-			collection: SOURCE,
-			operationTypes: ['insert'],
-			publishFullDocumentOnly: true,
-			options: { outputExtendedJson: true },
-		},
-		{ name: 'New flights' },
+		{ database, collection: { __rl: true, mode: 'name', value: SOURCE } },
+		{ name: 'Watch flights', typeVersion: 2 },
 	);
 	const copy = writeNode(
 		credential,
-		{ operation: 'replace', database, collection: COPY },
-		{ name: 'Copy' },
+		{ database, collection: COPY },
+		{ name: 'Copy', typeVersion: 2 },
 	);
 	const ofDelay = ['sum', 'avg', 'min', 'max', 'stddev'].map((operator) => ({
 		operator,
@@ -47,7 +41,7 @@ export function flightsWorkflow(
 			timeField: 'date',
 			metrics: { metric: [{ operator: 'count' }, ...ofDelay] },
 		},
-		{ name: 'Delay by origin and day' },
+		{ name: 'Delay by origin and day', typeVersion: 2 },
 	);
 	return { ...connect(chain(trigger, copy), trigger.name, rollup), name: 'Flights' };
 }

@@ -8,13 +8,14 @@ import { createDemoDatabase } from './demoDatabase';
 import { copyDifferences, rollupDifferences } from './differences';
 import { readFlights } from './flights';
 import { COPY, flightsWorkflow, ROLLUP, SOURCE } from './flightsWorkflow';
-import { streamFlights } from './streamFlights';
+import { reviseFlights, streamFlights } from './streamFlights';
 
 const USAGE = `Usage: npm start -- [--check] [--uri <connection string>]
 
 Streams 20,000 flights through a real n8n, into a copy and a rollup.
+Then corrects some flights and cancels others.
 
-  --check  Compare both with the source and stop. Exits with 0 only if they are right.
+  --check  Compare both with the source after each step, and stop. Exits with 0 only if they are right.
   --uri    Use your own replica set, in a new database that is dropped at the end.`;
 
 const SHOWN_DIFFERENCES = 10;
@@ -48,7 +49,7 @@ async function startReplicaSet(): Promise<string> {
 	return mongo.uri;
 }
 
-async function runFlights(uri: string): Promise<Db> {
+async function runFlights(uri: string, checks: boolean): Promise<void> {
 	const db = await createDemoDatabase(uri, teardown);
 
 	console.log('Starting n8n with this package in it');
@@ -65,7 +66,11 @@ async function runFlights(uri: string): Promise<Db> {
 	const startedAt = performance.now();
 	await streamFlights(db, flights, workflow);
 	console.log(`  Done in ${((performance.now() - startedAt) / 1000).toFixed(1)} s`);
-	return db;
+	if (checks) await check(db);
+
+	console.log('Correcting some flights, and cancelling others');
+	await reviseFlights(db, flights, workflow);
+	if (checks) await check(db);
 }
 
 async function check(db: Db): Promise<void> {
@@ -102,9 +107,9 @@ async function main(): Promise<void> {
 	for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
 		process.on(signal, () => void end(options.check ? EXIT.interrupted : EXIT.done));
 	}
-	const db = await runFlights(options.uri ?? (await startReplicaSet()));
-	if (options.check) return await check(db).then(() => end(EXIT.done));
-	console.log(`The workflow stays live: insert into ${SOURCE} and watch the editor's executions.`);
+	await runFlights(options.uri ?? (await startReplicaSet()), options.check ?? false);
+	if (options.check) return await end(EXIT.done);
+	console.log(`The workflow stays live: change ${SOURCE} and watch the editor's executions.`);
 	console.log("Ctrl-C stops everything and deletes the demo's data.");
 }
 

@@ -13,7 +13,32 @@ export async function streamFlights(
 	flights: Document[],
 	workflow: Workflow,
 ): Promise<void> {
-	await Promise.all([insert(db, flights), followProgress(db, flights.length, workflow)]);
+	await Promise.all([
+		insert(db, flights),
+		followProgress(db, workflow, (count) => count >= flights.length),
+	]);
+}
+
+/** Changes some of the inserted flights, and reports progress until the workflow has followed. */
+export async function reviseFlights(
+	db: Db,
+	flights: Document[],
+	workflow: Workflow,
+): Promise<void> {
+	const everyFortieth = (first: number): Document => ({
+		_id: { $in: flights.filter((_, at) => at % 40 === first).map(({ _id }) => _id as unknown) },
+	});
+	const source = db.collection(SOURCE);
+	const corrected = await source.updateMany(everyFortieth(0), { $inc: { delay: -15 } });
+	const moved = await source.updateMany(everyFortieth(1), [
+		{ $set: { date: { $dateAdd: { startDate: '$date', unit: 'day', amount: 1 } } } },
+	]);
+	// The deletes go last, so that the counts tell when all changes have arrived.
+	const { deletedCount } = await source.deleteMany(everyFortieth(2));
+	console.log(
+		`  corrected ${corrected.modifiedCount} delays and ${moved.modifiedCount} dates, cancelled ${deletedCount} flights`,
+	);
+	await followProgress(db, workflow, (count) => count <= flights.length - deletedCount);
 }
 
 async function insert(db: Db, flights: Document[]): Promise<void> {
@@ -22,18 +47,22 @@ async function insert(db: Db, flights: Document[]): Promise<void> {
 	}
 }
 
-async function followProgress(db: Db, total: number, workflow: Workflow): Promise<void> {
+async function followProgress(
+	db: Db,
+	workflow: Workflow,
+	isFinal: (count: number) => boolean,
+): Promise<void> {
 	let shown = '';
 	let movedAt = Date.now();
 	while (Date.now() - movedAt < STALL_MS) {
 		const counts = await countProgress(db);
-		const [inserted, copied, rolledUp] = counts.map((n) => n.toLocaleString('en-US').padStart(6));
-		const line = `  inserted ${inserted}   copied ${copied}   rolled up ${rolledUp}`;
+		const [stored, copied, rolledUp] = counts.map((n) => n.toLocaleString('en-US').padStart(6));
+		const line = `  stored ${stored}   copied ${copied}   rolled up ${rolledUp}`;
 		if (line !== shown) {
 			console.log((shown = line));
 			movedAt = Date.now();
 		}
-		if (counts.every((count) => count >= total)) return;
+		if (counts.every(isFinal)) return;
 		await sleep(POLL_MS);
 	}
 	throw new Error(`Nothing has moved for ${STALL_MS / 1000} s. ${await lastFailure(workflow)}`);

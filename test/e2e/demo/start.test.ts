@@ -36,6 +36,8 @@ test(
 		const demo = npmStart('--check', '--uri', mongo.uri);
 		const exitCode = await demo.exitCode;
 		expect(demo.output).toContain('The 20,000 copies equal their source');
+		expect(demo.output).toContain('corrected 500 delays and 500 dates, cancelled 500 flights');
+		expect(demo.output).toContain('The 19,500 copies equal their source');
 		expect(exitCode).toBe(0);
 		expect(await databases()).toEqual(before);
 	},
@@ -49,7 +51,7 @@ test(
 		await waitFor('the demo', () => demo.output.includes('Ctrl-C') || demo.hasExited(), {
 			timeoutMs: TIMEOUT_MS,
 		});
-		expect(demo.output).toContain('rolled up 20,000');
+		expect(demo.output).toContain('rolled up 19,500');
 		const printed = (label: string) => new RegExp(`${label}: +(\\S+)`).exec(demo.output)![1];
 		const login = await fetch(new URL('/rest/login', printed('Editor')), {
 			method: 'POST',
