@@ -1,6 +1,9 @@
 import { BSON, Timestamp } from 'mongodb';
 
-import { withMovedDocuments } from '../../../core/stream/read/movedDocuments';
+import {
+	stagesPassingMovedDocuments,
+	withMovedDocuments,
+} from '../../../core/stream/read/movedDocuments';
 import { shapingStages } from '../../../core/stream/read/serverStages';
 import { factoryThat } from '../../support/lookAlike';
 import { useMongo } from '../../support/mongo';
@@ -82,17 +85,19 @@ describe('on a sharded cluster', () => {
 			shapingStages: shapingStages(settings),
 			signal: new AbortController().signal,
 		};
-		const events = numbers(3).map((_id) => ({
-			position: _id,
-			bytes: BSON.serialize({
-				_id: { _data: '82' },
-				operationType: 'update',
-				clusterTime: new Timestamp(operationTime),
-				ns: { db: mongo.db.databaseName, coll: 'rows' },
-				documentKey: { zone: 'old', _id },
-				fullDocument: null,
-			}),
+		const madeUp = numbers(3).map((_id) => ({
+			_id: { _data: '82' },
+			operationType: 'update',
+			clusterTime: new Timestamp(operationTime),
+			ns: { db: mongo.db.databaseName, coll: 'rows' },
+			documentKey: { zone: 'old', _id },
+			fullDocument: null,
 		}));
+		const passed = await mongo.db
+			.aggregate([{ $documents: madeUp }, ...stagesPassingMovedDocuments(context)])
+			.toArray();
+		expect(passed).toHaveLength(3);
+		const events = passed.map((event, at) => ({ position: at + 1, bytes: BSON.serialize(event) }));
 		const found = await withMovedDocuments(context, events);
 		expect(
 			found.map(({ bytes, position }) => [position, BSON.deserialize(bytes).fullDocument]),
