@@ -121,7 +121,7 @@ function followLog(evidence: Evidence, steps: Steps, violations: Violation[]): n
 	return total;
 }
 
-function compare(kind: Violation['kind'], expected: Table, found: Table): Violation[] {
+export function compare(kind: Violation['kind'], expected: Table, found: Table): Violation[] {
 	return [...new Set([...expected.keys(), ...found.keys()])]
 		.filter((key) => expected.get(key) !== found.get(key))
 		.map((key) => ({

@@ -2,6 +2,8 @@ import { BSON, type Db, type Document } from 'mongodb';
 import type { Evidence, Table } from './checker';
 import { BUCKETS, MIRROR, ROLLUP, SOURCE } from './laneWorkflow';
 
+/** Where a collection is filled before it is swapped in. It is not watched. */
+export const STAGING = 'next';
 const WRITER_LOG = 'writer_log';
 
 /** Canonical Extended JSON, so that a changed type or field order is a difference too. */
@@ -9,6 +11,26 @@ async function documentsOf(db: Db, name: string): Promise<Table> {
 	const documents = await db.collection(name).find({}, { promoteValues: false }).toArray();
 	const textOf = (value: unknown): string => BSON.EJSON.stringify(value, { relaxed: false });
 	return new Map(documents.map((document) => [textOf(document._id), textOf(document)]));
+}
+
+/** Each collection's validator, indexes and documents, without the product's own collections. */
+export async function readDatabase(db: Db): Promise<Table> {
+	const table = new Map<string, string>();
+	for await (const { name, options } of db.listCollections(
+		{ name: /^[^_]/ },
+		{ nameOnly: false },
+	)) {
+		if (name === STAGING) continue;
+		table.set(`${name} validator`, JSON.stringify(options?.validator ?? {}));
+		// The mirror may drop a collection between the two questions, and is then asked again.
+		for (const index of await db
+			.collection(name)
+			.indexes()
+			.catch(() => []))
+			table.set(`${name} index ${index.name}`, JSON.stringify(index));
+		for (const [id, text] of await documentsOf(db, name)) table.set(`${name} ${id}`, text);
+	}
+	return table;
 }
 
 function figuresOf(groups: Document[]): Table {

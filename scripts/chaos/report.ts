@@ -1,6 +1,7 @@
 import type { Violation } from './checker';
 import { escapesIn } from './escapes';
 import type { Rig } from './rig';
+import { STRUCTURE_LANE } from './structureLane';
 
 const SHOWN_PER_KIND = 3;
 const MAX_DETAIL_LENGTH = 600;
@@ -21,7 +22,7 @@ function showViolations(violations: Violation[]): void {
 }
 
 /** Has the checker judge each lane, and throws unless all are right and n8n is unharmed. */
-export async function judge({ lanes, n8n }: Rig): Promise<void> {
+export async function judge({ lanes, structureLane, n8n }: Rig): Promise<void> {
 	const total = { events: 0, repeats: 0, violations: 0 };
 	for (const lane of lanes) {
 		const { violations, repeats } = await lane.check();
@@ -33,6 +34,12 @@ export async function judge({ lanes, n8n }: Rig): Promise<void> {
 		showViolations(violations);
 		total.events += written;
 		total.repeats += repeats;
+		total.violations += violations.length;
+	}
+	if (structureLane) {
+		const violations = await structureLane.check();
+		say(`${STRUCTURE_LANE}: ${structureLane.changes} changes, ${violations.length} violations`);
+		showViolations(violations);
 		total.violations += violations.length;
 	}
 	say(`In all: ${total.events} events, ${total.repeats} repeats, ${total.violations} violations`);

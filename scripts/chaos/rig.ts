@@ -9,6 +9,7 @@ import { MARK_ESCAPES } from './escapes';
 import { Lane } from './lane';
 import type { LanePlan } from './laneWorkflow';
 import { ReplicaProxy } from './replicaProxy';
+import { StructureLane } from './structureLane';
 
 /** Failpoints and cursor kills go by this name, and so spare the writer and the checker. */
 export const APP_NAME = 'n8n-under-chaos';
@@ -24,6 +25,7 @@ export type Route = 'direct' | 'proxied';
 /** The servers of one run, and its lanes. */
 export class Rig {
 	readonly lanes: Lane[] = [];
+	structureLane?: StructureLane;
 
 	private constructor(
 		readonly mongo: MongoDeployment,
@@ -71,6 +73,15 @@ export class Rig {
 		return lane;
 	}
 
+	async publishStructureLane(): Promise<StructureLane> {
+		const { mongo, n8n, credentials } = this;
+		return (this.structureLane = await StructureLane.publish(
+			mongo.client,
+			n8n,
+			credentials.direct,
+		));
+	}
+
 	/** Returns a function that gives what n8n has logged since this call. */
 	followLog(): () => string {
 		const start = this.n8n.server.log().length;
@@ -86,5 +97,6 @@ export class Rig {
 		await this.n8n.server.start();
 		// Killed while it starts a workflow, n8n would leave that one alone for two minutes.
 		await Promise.all(this.lanes.map(({ workflow }) => workflow.publication()));
+		await this.structureLane?.workflow.publication();
 	}
 }

@@ -75,6 +75,7 @@ function possibleFaults(rig: Rig): Fault[] {
 /** Writes the events, with a fault in each stretch of them, and waits until all are delivered. */
 export async function runStorm(rig: Rig, { seed, faults, events }: StormSize): Promise<void> {
 	const lanes = await publishLanes(rig, events);
+	const structure = await rig.publishStructureLane();
 	const traffic = new Traffic(lanes.busy, seededRandom(seed + 1));
 	const random = seededRandom(seed);
 	const deck = shuffledDeck(possibleFaults(rig), faults, random);
@@ -94,7 +95,11 @@ export async function runStorm(rig: Rig, { seed, faults, events }: StormSize): P
 		for (let misses = 0; outcome === undefined; misses++) {
 			if (misses === MAX_MISSES_IN_A_ROW) throw new Error(`"${fault.name}" never met any work`);
 			const total = Math.max((index + 1) * stretch, traffic.written + stretch / 2);
-			[outcome] = await Promise.all([fault.strike({ ...scene, round }), traffic.writeUpTo(total)]);
+			[outcome] = await Promise.all([
+				fault.strike({ ...scene, round }),
+				traffic.writeUpTo(total),
+				structure.change(index),
+			]);
 			if (!(await catchUp(rig.lanes, BACKLOG_IN_FAULTS * stretch))) {
 				throw new Error(`Delivery did not resume after "${fault.name}"`);
 			}

@@ -1,0 +1,132 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Collection, type Db, MongoError, type MongoClient } from 'mongodb';
+import type { N8nClient } from '../harness/n8n/n8nClient';
+import type { Workflow } from '../harness/n8n/workflow';
+import {
+	chain,
+	type CredentialReference,
+	triggerNode,
+	writeNode,
+} from '../harness/n8n/workflowBuilder';
+import { compare, type Violation } from './checker';
+import { readDatabase, STAGING } from './evidence';
+import type { Row } from './lifeWriter';
+
+export const STRUCTURE_LANE = 'structure';
+const SEATS = 1200;
+const PATIENCE_MS = 120_000;
+const VERSION_2 = { typeVersion: 2 };
+const EVENTS = [
+	...['insert', 'update', 'replace', 'delete'],
+	...['create', 'modify', 'drop', 'rename', 'createIndexes', 'dropIndexes'],
+];
+
+const seatsOf = (db: Db, name = 'seats'): Collection<Row> => db.collection<Row>(name);
+
+async function fill(seats: Collection<Row>, shift: number): Promise<void> {
+	await seats.createIndex({ seat: 1 }, { unique: true });
+	await seats.insertMany(
+		Array.from({ length: SEATS }, (_, _id) => ({ _id, seat: (_id + shift) % SEATS })),
+	);
+}
+
+/** The first document goes, the last takes its seat, and two others trade theirs. */
+async function moveSeats(seats: Collection<Row>, round: number): Promise<void> {
+	const [gone, a, b] = await seats.find().sort({ _id: 1 }).limit(3).toArray();
+	if (!b) return;
+	await seats.deleteOne({ _id: gone._id });
+	const moves = [
+		[SEATS - 1, gone.seat],
+		[a._id, -1 - round],
+		[b._id, a.seat],
+		[a._id, b.seat],
+	];
+	for (const [_id, seat] of moves) await seats.updateOne({ _id }, { $set: { seat } });
+}
+
+const CHANGES: Array<(db: Db, round: number) => Promise<unknown>> = [
+	async (db, round) => {
+		await seatsOf(db, STAGING).drop();
+		await fill(seatsOf(db, STAGING), round);
+		await seatsOf(db, STAGING).rename('seats', { dropTarget: true });
+	},
+	(db, round) => seatsOf(db).createIndex({ [`field${round}`]: 1 }),
+	(db, round) => db.command({ collMod: 'seats', validator: { seat: { $lt: SEATS + round } } }),
+	async (db) => {
+		await seatsOf(db, 'notes').insertOne({ _id: 1 });
+		await seatsOf(db, 'notes').rename('archive', { dropTarget: true });
+	},
+	async (db) => {
+		await seatsOf(db).dropIndexes();
+		await seatsOf(db).createIndex({ seat: 1 }, { unique: true });
+	},
+	(db) => seatsOf(db, 'archive').drop(),
+];
+
+/** A version 2 mirror of a database whose collections, indexes and unique values keep changing. */
+export class StructureLane {
+	changes = 0;
+
+	private constructor(
+		private readonly source: Db,
+		private readonly mirror: Db,
+		readonly workflow: Workflow,
+	) {}
+
+	static async publish(
+		client: MongoClient,
+		n8n: N8nClient,
+		credential: CredentialReference,
+	): Promise<StructureLane> {
+		const [source, mirror] = [STRUCTURE_LANE, `${STRUCTURE_LANE}_mirror`].map((name) =>
+			client.db(name),
+		);
+		await fill(seatsOf(source), 0);
+		await seatsOf(mirror).insertOne({ _id: -1, seat: 0 });
+		const trigger = {
+			database: source.databaseName,
+			collection: 'seats, notes, archive',
+			startupMode: 'copyExisting',
+			operationTypes: EVENTS,
+			options: { outputExtendedJson: true, maxBatchSize: 500 },
+		};
+		const write = {
+			operation: 'applyChanges',
+			database: mirror.databaseName,
+			collection: '',
+			options: { removeExtraDocuments: true },
+		};
+		const definition = chain(
+			triggerNode(credential, trigger, VERSION_2),
+			writeNode(credential, write, VERSION_2),
+		);
+		definition.settings.saveDataSuccessExecution = 'none';
+		const workflow = await n8n.createWorkflow({ ...definition, name: STRUCTURE_LANE });
+		await workflow.publish();
+		await moveSeats(seatsOf(source), 0);
+		return new StructureLane(source, mirror, workflow);
+	}
+
+	/** A fault may cut the change short. The mirror has to follow whatever part of it was made. */
+	async change(round: number): Promise<void> {
+		try {
+			await CHANGES[round % CHANGES.length](this.source, round);
+			await moveSeats(seatsOf(this.source), round);
+			this.changes++;
+		} catch (error) {
+			if (!(error instanceof MongoError)) throw error;
+		}
+	}
+
+	async check(): Promise<Violation[]> {
+		if (this.changes === 0) throw new Error('No change of structure was made');
+		for (const deadline = Date.now() + PATIENCE_MS; ; await sleep(500)) {
+			const violations = compare(
+				'mirror',
+				await readDatabase(this.source),
+				await readDatabase(this.mirror),
+			);
+			if (violations.length === 0 || Date.now() > deadline) return violations;
+		}
+	}
+}
