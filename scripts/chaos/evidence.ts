@@ -1,4 +1,4 @@
-import { BSON, type Db, type Document } from 'mongodb';
+import { type AbstractCursor, BSON, type Db, type Document } from 'mongodb';
 import type { Evidence, Table } from './checker';
 import { BUCKETS, MIRROR, ROLLUP, SOURCE } from './laneWorkflow';
 
@@ -31,6 +31,29 @@ export async function readDatabase(db: Db): Promise<Table> {
 		for (const [id, text] of await documentsOf(db, name)) table.set(`${name} ${id}`, text);
 	}
 	return table;
+}
+
+export async function readGroups(groups: AbstractCursor<Document>): Promise<Table> {
+	const table = new Map<string, string>();
+	for await (const { row, count, sum, min, max } of groups) {
+		const key = `row ${row}`;
+		table.set(key, `${table.get(key) ?? ''}(count ${count}, sum ${sum}, from ${min} to ${max})`);
+	}
+	return table;
+}
+
+/** `$group` over these collections as they are now. */
+export function groupsByRow(db: Db, [first, ...others]: string[]): Promise<Table> {
+	const figures = { sum: { $sum: '$seat' }, min: { $min: '$seat' }, max: { $max: '$seat' } };
+	return readGroups(
+		db
+			.collection(first)
+			.aggregate([
+				...others.map((name) => ({ $unionWith: name })),
+				{ $group: { _id: '$row', count: { $sum: 1 }, ...figures } },
+				{ $set: { row: '$_id' } },
+			]),
+	);
 }
 
 function figuresOf(groups: Document[]): Table {

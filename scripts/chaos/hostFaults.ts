@@ -29,10 +29,17 @@ async function republishDuring(lane: Lane, status: number, { noteTime }: Scene):
 const killN8n: Fault = {
 	name: 'kill -9 of n8n',
 	share: 4,
-	async strike({ rig, busy }) {
+	async strike({ rig, busy, noteTime }) {
 		const lane = await holdNextBatch(busy);
 		if (!lane) return undefined;
 		await rig.killN8n();
+		const startedAt = performance.now();
+		// A transaction that the killed process left open holds up its lane's next write.
+		const behind = busy.filter((other) => other.backlog > 0 && !other.isResting);
+		const hasResumed = ({ log, backlog }: Lane): boolean =>
+			backlog === 0 || log.deliveries.at(-1)?.restarts === log.restarts;
+		await waitFor('delivery after kill -9', () => behind.every(hasResumed), { timeoutMs: 120_000 });
+		noteTime('delivery once a killed n8n is up', performance.now() - startedAt);
 		return `in an execution of ${lane.plan.name}`;
 	},
 };

@@ -90,6 +90,7 @@ export async function runStorm(rig: Rig, { seed, faults, events }: StormSize): P
 	};
 
 	for (const [index, fault] of deck.entries()) {
+		if (index === Math.floor(deck.length / 2)) await structure.changeList();
 		const round = hits.get(fault) ?? 0;
 		let outcome: string | undefined;
 		for (let misses = 0; outcome === undefined; misses++) {
