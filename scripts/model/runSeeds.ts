@@ -34,7 +34,7 @@ async function inTime(work: Promise<unknown>): Promise<void> {
 async function runSeed(seed: number, site: Site): Promise<SeedResult> {
 	const settings = drawSettings(seed);
 	const steps = drawSteps(seed, settings);
-	const trial = new Trial(settings, site);
+	const trial = new Trial({ ...settings }, site);
 	let failure: string | undefined;
 	try {
 		await trial.open();

@@ -8,6 +8,9 @@ export const COLLECTIONS = ['orders', 'returns', 'stock'];
 export interface Settings {
 	job: 'mirror' | 'log' | 'rollup' | 'counter' | 'replace' | 'update' | 'delete';
 	rollupOf: 'items' | 'documents';
+	version: 1 | 2;
+	/** Whether both nodes are given no options at all. */
+	hasDefaults: boolean;
 	collection: string;
 	publishFullDocumentOnly: boolean;
 	matchTypes: boolean;
@@ -17,17 +20,23 @@ export interface Settings {
 	startupMode: 'latest' | 'timestamp' | 'copyExisting';
 	operationTypes: string;
 	filter: keyof typeof FILTERS;
+	onNoLongerMatching: 'ignore' | 'delete';
+	excludeFields: string;
 	schema: keyof typeof SCHEMAS;
 	processingMode: 'microBatch' | 'continuous' | 'availableNow';
 	maxPartitionCount: number;
 	maxInFlight: number;
-	maxBatchSize: number;
+	/** Without it, batches size themselves. */
+	maxBatchSize: number | undefined;
 	acknowledge: 'onSuccess' | 'onCompletion';
 	onFailure: 'retry' | 'deadLetter';
 	maxAttempts: number;
 	lagAlertSeconds: number;
 	onHistoryLost: 'stop' | 'skip' | 'copyExisting';
 	checkpointStore: 'staticData' | 'directory' | 'collection';
+	hasCheckpointDatabase: boolean;
+	forceDeleteTempCheckpointLocation: boolean;
+	removeExtraDocuments: boolean;
 	writeStore: 'none' | 'staticData' | 'directory' | 'collection';
 	writeBatchSize: number;
 	ordered: boolean;
@@ -41,6 +50,8 @@ export interface Settings {
 	hasUniqueIndex: boolean;
 	/** Whether the mirror is a version 2 node that is given drops. */
 	followsDrops: boolean;
+	/** Whether source collections are renamed over each other. */
+	hasRenames: boolean;
 }
 
 type Choices = {
@@ -58,10 +69,33 @@ const ALL_CHANGES = 'insert,update,replace,delete';
 const needsEveryEvent = ({ hasUniqueIndex, followsDrops }: Settings): boolean =>
 	hasUniqueIndex || followsDrops;
 
+/** What the manual says that version 2 does where nothing is chosen. */
+const DEFAULTS: Partial<Settings> = {
+	matchTypes: true,
+	outputExtendedJson: false,
+	lookupFullDocument: 'updateLookup',
+	lookupFullDocumentBeforeChange: 'default',
+	filter: 'none',
+	excludeFields: '',
+	processingMode: 'microBatch',
+	maxPartitionCount: 1,
+	maxBatchSize: undefined,
+	acknowledge: 'onSuccess',
+	onFailure: 'retry',
+	checkpointStore: 'staticData',
+	hasCheckpointDatabase: false,
+	removeExtraDocuments: false,
+};
+
 /** Drawn from the top down, so a row may read those above it. A value that stands twice is likelier. */
 const CHOICES: Choices = {
 	job: () => [
 		'mirror',
+		'mirror',
+		'mirror',
+		'mirror',
+		'rollup',
+		'rollup',
 		'mirror',
 		'log',
 		'log',
@@ -72,7 +106,10 @@ const CHOICES: Choices = {
 		'update',
 		'delete',
 	],
-	rollupOf: ({ job }) => (job === 'rollup' ? ['items', 'documents'] : ['items']),
+	rollupOf: ({ job }) => (job === 'rollup' ? ['items', 'documents', 'documents'] : ['items']),
+	version: () => [1, 2, 2],
+	hasDefaults: (earlier) =>
+		earlier.version === 2 && followsSource(earlier) ? [false, false, true] : [false],
 	hasUniqueIndex: ({ job }) => (job === 'mirror' ? EITHER : [false]),
 	followsDrops: ({ job }) => (job === 'mirror' ? EITHER : [false]),
 	collection: () => ['orders', 'orders, returns', '*'],
@@ -94,17 +131,27 @@ const CHOICES: Choices = {
 	],
 	// A rollup of documents begins empty, so it needs the copy.
 	startupMode: ({ rollupOf }) =>
-		rollupOf === 'documents' ? ['copyExisting'] : ['latest', 'timestamp', 'copyExisting'],
-	operationTypes: ({ job, rollupOf, startupMode, followsDrops }) => {
+		rollupOf === 'documents'
+			? ['copyExisting']
+			: ['latest', 'timestamp', 'copyExisting', 'copyExisting'],
+	hasRenames: (earlier) =>
+		earlier.version === 2 &&
+		earlier.startupMode === 'copyExisting' &&
+		(earlier.followsDrops || earlier.rollupOf === 'documents') &&
+		!usesImages(earlier)
+			? EITHER
+			: [false],
+	operationTypes: ({ job, rollupOf, startupMode, followsDrops, hasRenames }) => {
+		if (hasRenames) return [`${ALL_CHANGES},drop,rename`];
 		if (rollupOf === 'documents') return [`${ALL_CHANGES},drop`];
 		if (job === 'mirror') return [followsDrops ? `${ALL_CHANGES},drop` : ALL_CHANGES];
 		const withInserts = [ALL_CHANGES, `${ALL_CHANGES},drop`, 'insert,update', 'insert,delete'];
 		return startupMode === 'copyExisting' ? withInserts : [...withInserts, 'update,replace'];
 	},
-	// A mirror keeps a document that stops matching, so its filter reads only what cannot change.
+	// Only conditions can tell a mirror of a document that stops matching.
 	filter: (settings) =>
 		followsSource(settings)
-			? ['none', 'none', 'byId']
+			? ['none', 'none', 'byId', 'byCondition']
 			: [
 					'none',
 					'none',
@@ -115,12 +162,19 @@ const CHOICES: Choices = {
 					'byComputedField',
 					'byEitherImage',
 				],
+	onNoLongerMatching: (earlier) => {
+		const { filter, operationTypes, publishFullDocumentOnly } = earlier;
+		if (filter !== 'byCondition' || publishFullDocumentOnly || !operationTypes.includes('delete'))
+			return ['ignore'];
+		return followsSource(earlier) ? ['delete'] : ['ignore', 'delete'];
+	},
+	excludeFields: () => ['', '', 'padding,ship.zip'],
 	schema: (settings) =>
 		followsSource(settings) ? ['none'] : ['none', 'none', 'explicit', 'dropMalformed', 'inferred'],
 	processingMode: () => ['microBatch', 'microBatch', 'continuous', 'continuous', 'availableNow'],
 	maxPartitionCount: () => [1, 1, 2, 3],
 	maxInFlight: () => [1, 2, 8],
-	maxBatchSize: () => [1, 2, 5, 1000],
+	maxBatchSize: ({ version }) => [1, 2, 5, version === 1 ? 1000 : undefined],
 	acknowledge: (earlier) =>
 		needsEveryEvent(earlier)
 			? ['onSuccess']
@@ -131,6 +185,8 @@ const CHOICES: Choices = {
 	lagAlertSeconds: () => [0, 3600],
 	onHistoryLost: () => ['stop', 'skip', 'copyExisting'],
 	checkpointStore: () => ['staticData', 'directory', 'collection'],
+	hasCheckpointDatabase: () => EITHER,
+	forceDeleteTempCheckpointLocation: () => [false],
 	writeStore: ({ job }) =>
 		job === 'rollup' || job === 'counter'
 			? ['collection', 'collection', 'staticData', 'directory', 'none']
@@ -141,18 +197,35 @@ const CHOICES: Choices = {
 	retryOnFail: () => [false, true, true],
 	hasCollation: () => [false, false, true],
 	respellsIds: () => EITHER,
+	// It needs every batch, one at a time, and the same collation on both sides.
+	removeExtraDocuments: (earlier) => [
+		earlier.job === 'mirror' &&
+			earlier.startupMode === 'copyExisting' &&
+			earlier.processingMode !== 'continuous' &&
+			earlier.maxPartitionCount === 1 &&
+			earlier.acknowledge === 'onSuccess' &&
+			earlier.onFailure === 'retry' &&
+			!earlier.hasCollation,
+	],
 };
 
 export function drawSettings(seed: number): Settings {
 	const settings = {} as Settings;
 	for (const [name, choices] of Object.entries(CHOICES)) {
-		Object.assign(settings, { [name]: diceFor(seed, name).pick<unknown>(choices(settings)) });
+		const value =
+			settings.hasDefaults && name in DEFAULTS
+				? DEFAULTS[name as keyof Settings]
+				: diceFor(seed, name).pick<unknown>(choices(settings));
+		Object.assign(settings, { [name]: value });
 	}
 	return settings;
 }
 
 export const watchedCollections = ({ collection }: Settings): string[] =>
 	collection === '*' ? COLLECTIONS : collection.split(', ');
+
+export const excludedPaths = ({ excludeFields }: Settings): string[] =>
+	excludeFields.split(',').filter(Boolean);
 
 export const isStoredImage = (lookup: string): boolean =>
 	lookup === 'whenAvailable' || lookup === 'required';

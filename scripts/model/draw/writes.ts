@@ -45,6 +45,12 @@ export class Writes {
 		for (const name of collections) IDS.forEach((_, row) => this.stored.delete(`${name}/${row}`));
 	}
 
+	rename(from: string, to: string): void {
+		this.forget([to]);
+		IDS.forEach((_, row) => this.stored.set(`${to}/${row}`, this.stored.get(`${from}/${row}`)));
+		this.forget([from]);
+	}
+
 	private stepOf(writes: Write[]): WriteStep {
 		return { do: this.dice.chance(0.3) ? 'transaction' : 'write', writes };
 	}

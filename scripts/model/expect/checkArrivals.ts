@@ -26,6 +26,7 @@ function isSameDocument(
 }
 
 function fits(event: ExpectedEvent, arrival: Arrival, settings: Settings): boolean {
+	if (event.mayLeave && arrival.type === 'delete') return arrival.document === undefined;
 	const isSameChange =
 		arrival.type === event.type &&
 		(arrival.version === 0 || arrival.version === event.version) &&
@@ -38,6 +39,15 @@ function fits(event: ExpectedEvent, arrival: Arrival, settings: Settings): boole
 
 const describe = ({ type = 'document', version, document }: Arrival): string =>
 	`${type}${version ? ` ${version}` : ''}${document ? ` with version ${document.version}` : ''}`;
+
+/** Beside a copy an insert has several places, of which it may take one between two crashes. */
+function hasExtraInserts(events: ExpectedEvent[], acknowledged: Delivered[]): boolean {
+	const most = events.filter(({ type, isLaterPlace }) => type === 'insert' && !isLaterPlace).length;
+	const crashes = acknowledged.flatMap(({ type, execution }) =>
+		type === 'insert' ? execution.crashes : [],
+	);
+	return crashes.some((count) => crashes.filter((other) => other === count).length > most);
+}
 
 /**
  * An item does not always tell which event it is, so every reading of the arrivals is followed.
@@ -78,7 +88,15 @@ function checkDocument(
 		if (isAcknowledged(record, execution)) readings = advanced;
 		else if (isLetter(record, execution)) readings = [...new Set([...readings, ...advanced])];
 	}
-	const missing = events.slice(Math.max(...readings)).find(({ isRequired }) => isRequired);
+	const acknowledged = arrivals.filter(({ execution }) => isAcknowledged(record, execution));
+	if (hasExtraInserts(events, acknowledged))
+		return { isFinal: true, text: 'an insert is repeated' };
+	const letters = arrivals.filter(({ execution }) => isLetter(record, execution));
+	const isHandled = (event: ExpectedEvent): boolean =>
+		[...acknowledged, ...letters].some((arrival) => fits(event, arrival, record.settings));
+	const missing =
+		events.slice(Math.max(...readings)).find(({ isRequired }) => isRequired) ??
+		events.find((event) => event.isOwed && !isHandled(event));
 	return (
 		missing && { isFinal: false, text: `${missing.type} ${missing.version} has not been handled` }
 	);
@@ -100,9 +118,9 @@ export function checkArrivals(record: RunRecord): Violation[] {
 		const [events, arrivals] = [expected.get(name) ?? [], delivered.get(name) ?? []];
 		const violation = checkDocument(events, arrivals, record);
 		if (!violation) return [];
-		const wanted = events.map(
-			({ type, version, isRequired }) => `${type} ${version}${isRequired ? '' : '?'}`,
-		);
+		const wanted = events
+			.filter(({ isLaterPlace }) => !isLaterPlace)
+			.map(({ type, version, isRequired }) => `${type} ${version}${isRequired ? '' : '?'}`);
 		const got = arrivals.map(
 			(arrival) => `${describe(arrival)} (${arrival.execution.status ?? 'running'})`,
 		);

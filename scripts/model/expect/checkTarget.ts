@@ -29,10 +29,10 @@ export const mirrored = (history: History, settings: Settings, count?: number): 
 	history
 		.documentsAt(count)
 		.filter(({ collection }) => watchedCollections(settings).includes(collection))
-		.filter((change) => FILTERS[settings.filter].passes(change));
+		.filter((change) => FILTERS[settings.filter].passes({ ...change, document: change.after }));
 
 const required = ({ events }: Case): ExpectedEvent[] =>
-	events.filter(({ isRequired }) => isRequired);
+	events.filter(({ isRequired, isOwed }) => isRequired || isOwed);
 
 /** Without a checkpoint each execution counts, and with one each event. */
 function checkCount(one: Case, { settings }: RunRecord, count: number): string | false {
@@ -59,7 +59,9 @@ function checkRows({ stored, given }: Case): string | false {
 
 function checkLatest(one: Case): string | false {
 	if (one.stored.length > 1) return `stored ${one.stored.length} times`;
-	const last = required(one).findLast(({ type }) => type !== 'delete' && type !== 'drop');
+	const last = required(one).findLast(
+		({ type, mayLeave }) => type !== 'delete' && type !== 'drop' && !mayLeave,
+	);
 	const version = Number(one.stored[0]?.version ?? 0);
 	const isStale = last !== undefined && one.givenUp === 0 && version < last.version;
 	return checkRows(one) || (isStale && `holds version ${version}, which is before ${last.version}`);
@@ -116,7 +118,7 @@ export function checkTarget(record: RunRecord, target: Stored[]): string[] {
 			document,
 		})),
 	);
-	const events = byName(record.events);
+	const events = byName(record.events.filter(({ isLaterPlace }) => !isLaterPlace));
 	const lost = byName(givenUp(record));
 	const given = byName(
 		record.executions.flatMap(({ arrivals, write }) =>

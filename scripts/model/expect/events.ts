@@ -14,6 +14,12 @@ export interface ExpectedEvent {
 	documents: Array<Document | undefined>;
 	/** False if it depends on when the trigger reads it. */
 	isRequired: boolean;
+	/** Whether it may arrive as a delete, because its document no longer meets the conditions. */
+	mayLeave?: boolean;
+	/** An insert that has to arrive, here or at one of the later places. */
+	isOwed?: boolean;
+	/** No event of its own, but a later place at which a copy may bring an earlier insert. */
+	isLaterPlace?: boolean;
 }
 
 function carriedDocuments(
@@ -41,15 +47,24 @@ function expectedEvent(
 			(document ? !SCHEMAS[settings.schema].drops?.(document) : !needsDocument) &&
 			FILTERS[settings.filter].passes({ type, id, document, before, stored }),
 	);
-	return {
-		name,
-		type,
-		version,
-		before,
-		documents,
-		isRequired: documents.length === candidates.length,
-	};
+	const isRequired = documents.length === candidates.length;
+	const event = { name, type, version, before, documents, isRequired };
+	const canLeave =
+		settings.onNoLongerMatching === 'delete' && (type === 'update' || type === 'replace');
+	if (!canLeave || isRequired) return event;
+	const isShown = (document?: Document): boolean =>
+		document !== undefined && !SCHEMAS[settings.schema].drops?.(document);
+	return { ...event, mayLeave: true, isRequired: candidates.every(isShown) };
 }
+
+/** The insert by which a copy brings the document, as it was after that change or later. */
+const copied = (change: Change, history: History, settings: Settings): ExpectedEvent =>
+	expectedEvent(
+		{ ...change, type: 'insert', before: undefined },
+		history.statesSince(change),
+		settings,
+		true,
+	);
 
 /** In the order in which each document's events must arrive. */
 export function expectedEvents(history: History, settings: Settings): ExpectedEvent[] {
@@ -57,28 +72,28 @@ export function expectedEvents(history: History, settings: Settings): ExpectedEv
 		watchedCollections(settings).includes(collection);
 	const existing =
 		settings.startupMode === 'copyExisting' ? history.documentsAt(history.beginning) : [];
-	const copies = existing
-		.filter(isWatched)
-		.map((change) =>
-			expectedEvent(
-				{ ...change, type: 'insert', before: undefined },
-				history.statesSince(change),
-				settings,
-				true,
-			),
-		);
-	const changes = history.changes
-		.slice(history.beginning)
-		.filter(
-			(change) => isWatched(change) && settings.operationTypes.split(',').includes(change.type),
-		)
-		.map((change) =>
-			expectedEvent(
-				change,
-				carriedDocuments(change, history, settings),
-				settings,
-				settings.publishFullDocumentOnly,
-			),
-		);
-	return [...copies, ...changes].filter(({ documents }) => documents.length > 0);
+	const isBesideCopy =
+		settings.version === 2 &&
+		settings.startupMode === 'copyExisting' &&
+		settings.processingMode !== 'availableNow';
+	const insertOf = (change: Change): ExpectedEvent => {
+		const event = copied(change, history, settings);
+		return isBesideCopy ? { ...event, isRequired: false, isOwed: event.isRequired } : event;
+	};
+	const eventsOf = (change: Change): ExpectedEvent[] => {
+		if (isBesideCopy && change.type === 'insert') return [insertOf(change)];
+		const events: ExpectedEvent[] = [];
+		if (settings.operationTypes.split(',').includes(change.type)) {
+			const documents = carriedDocuments(change, history, settings);
+			events.push(expectedEvent(change, documents, settings, settings.publishFullDocumentOnly));
+		}
+		if (isBesideCopy && change.after) {
+			events.push({ ...copied(change, history, settings), isRequired: false, isLaterPlace: true });
+		}
+		return events;
+	};
+	return [
+		...existing.filter(isWatched).map(insertOf),
+		...history.changes.slice(history.beginning).filter(isWatched).flatMap(eventsOf),
+	].filter(({ documents, mayLeave }) => documents.length > 0 || mayLeave);
 }

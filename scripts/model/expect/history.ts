@@ -16,6 +16,8 @@ export class History {
 	readonly changes: Change[] = [];
 	/** How many changes came before the trigger's start point. */
 	beginning = 0;
+	/** After a rename or an edit of the trigger, events may come again, and only the target is judged. */
+	mayRepeat = false;
 
 	/** The last change of each document that exists after the first `count` changes. */
 	documentsAt(count = this.changes.length): Change[] {

@@ -9,7 +9,15 @@ import { ROWS } from './target';
 
 export const triggerFolder = (folder: string): string => join(folder, 'trigger');
 
+export const checkpointDatabase = (settings: Settings, database: string): string =>
+	settings.hasCheckpointDatabase ? `${database}_checkpoints` : database;
+
 export function triggerParameters(settings: Settings, database: string, folder: string): Document {
+	if (settings.hasDefaults) {
+		const { version, collection, startupMode, operationTypes } = settings;
+		// The comment only lets a step find the cursors.
+		return { version, database, collection, startupMode, operationTypes, comment: database };
+	}
 	const {
 		job,
 		rollupOf,
@@ -25,6 +33,10 @@ export function triggerParameters(settings: Settings, database: string, folder: 
 		respellsIds,
 		hasUniqueIndex,
 		followsDrops,
+		hasDefaults,
+		hasRenames,
+		hasCheckpointDatabase,
+		removeExtraDocuments,
 		...own
 	} = settings;
 	return {
@@ -33,6 +45,7 @@ export function triggerParameters(settings: Settings, database: string, folder: 
 		...(settings.checkpointStore === 'directory' && { checkpointLocation: triggerFolder(folder) }),
 		database,
 		comment: database,
+		...(hasCheckpointDatabase && { checkpointDatabase: checkpointDatabase(settings, database) }),
 		...(filter === 'byCondition' && { conditions: FILTERS[filter].conditions }),
 		aggregationPipeline: filter === 'none' ? '' : JSON.stringify(FILTERS[filter].stages),
 	};
@@ -41,7 +54,6 @@ export function triggerParameters(settings: Settings, database: string, folder: 
 const BY_NAME = { collection: ROWS, idFieldList: 'name' };
 
 const BY_ZONE = {
-	rollupOf: 'documents',
 	dimensions: 'zone',
 	metrics: {
 		metric: ['count', 'sum', 'min', 'max', 'countDistinct'].map((operator) => ({
@@ -78,15 +90,18 @@ const OPERATIONS: Record<Settings['job'], Document> = {
 
 export function writeParameters(settings: Settings, database: string, folder: string): Document {
 	const { job, writeStore, writeBatchSize, ordered, output } = settings;
+	const { rollupOf, hasDefaults, removeExtraDocuments } = settings;
+	const topLevel = { ...OPERATIONS[job], ...(rollupOf === 'documents' && BY_ZONE), database };
+	if (hasDefaults) return { ...topLevel, options: {} };
 	return {
-		...OPERATIONS[job],
-		...(settings.rollupOf === 'documents' && BY_ZONE),
-		database,
+		...topLevel,
+		...(job === 'rollup' && { rollupOf }),
 		options: {
 			output,
 			matchTypes: settings.matchTypes,
 			maxBatchSize: writeBatchSize,
 			checkpointStore: writeStore,
+			...(removeExtraDocuments && { removeExtraDocuments }),
 			...(job !== 'rollup' && { ordered }),
 			...(writeStore === 'directory' && { checkpointLocation: join(folder, 'write') }),
 		},

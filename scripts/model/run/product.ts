@@ -29,12 +29,13 @@ export interface Surroundings {
 	execute(items: Document[], write: RunWrite): Promise<BatchResult>;
 	log(message: string): void;
 	report(message: string): void;
+	onResting(): void;
 }
 
 /** Returns the function that stops the trigger again. */
 export async function startTrigger(
 	parameters: Document,
-	{ workflow, saved, execute, log, report }: Surroundings,
+	{ workflow, saved, execute, log, report, onResting }: Surroundings,
 ): Promise<() => Promise<void>> {
 	const connection = resolveConnection(workflow.credential);
 	const host: StreamHost = {
@@ -54,6 +55,7 @@ export async function startTrigger(
 			}),
 		log: (_level, message) => log(message),
 		report: (error) => report(error.fullMessage),
+		showStatus: ({ state }) => state === 'resting' && onResting(),
 	};
 	const stream = await startStream(host, resolveStreamSettings(parameters, connection, 'UTC'));
 	return () => stream.stop();

@@ -1,11 +1,9 @@
 import type { ClientSession, Collection, Db, Document } from 'mongodb';
 import { wholeDocument } from '../draw/documents';
-import { COLLECTIONS, type Settings, usesImages } from '../draw/settings';
+import { COLLECTIONS, excludedPaths, type Settings, usesImages } from '../draw/settings';
 import type { Write } from '../draw/writes';
 import { type Change, History } from '../expect/history';
 import { documentName } from '../expect/values';
-
-const DEAD_LETTERS = '_mongodb_streams_dead_letters';
 
 export async function indexSeats(db: Db, names: string[]): Promise<void> {
 	for (const name of names) await db.collection(name).createIndex({ seat: 1 }, { unique: true });
@@ -61,10 +59,28 @@ export class Source {
 	async drop(only?: string): Promise<void> {
 		await (only ? this.db.dropCollection(only) : this.db.dropDatabase());
 		const names = only ? [only] : COLLECTIONS;
-		for (const name of names) {
-			this.history.changes.push({ type: 'drop', collection: name, name, version: ++this.version });
-		}
+		this.noteDrops(names);
 		await this.create(names);
+	}
+
+	/** Over the collection that has the new name. The old name is created again. */
+	async rename(from: string, to: string): Promise<void> {
+		const { history } = this;
+		const moved = history.documentsAt().filter(({ collection }) => collection === from);
+		await this.db.renameCollection(from, to, { dropTarget: true });
+		history.mayRepeat = true;
+		this.noteDrops([from, to]);
+		for (const change of moved) {
+			const name = documentName(to, change.id);
+			history.changes.push({
+				...change,
+				type: 'insert',
+				collection: to,
+				name,
+				version: ++this.version,
+			});
+		}
+		await this.create([from]);
 	}
 
 	/** Those of this run's trigger only, which sends the database's name as its comment. */
@@ -83,10 +99,16 @@ export class Source {
 		return killed;
 	}
 
-	async deadLetters(): Promise<string[]> {
-		return (await this.db.collection(DEAD_LETTERS).find().toArray()).map(({ item }) =>
-			String(item),
-		);
+	/** The collections that the source did not create. */
+	async otherCollections(): Promise<string[]> {
+		const all = await this.db.listCollections({}, { nameOnly: true }).toArray();
+		return all.map(({ name }) => name).filter((name) => !COLLECTIONS.includes(name));
+	}
+
+	private noteDrops(names: string[]): void {
+		for (const name of names) {
+			this.history.changes.push({ type: 'drop', collection: name, name, version: ++this.version });
+		}
 	}
 
 	private async apply(write: Write, session: ClientSession): Promise<Change> {
@@ -95,8 +117,9 @@ export class Source {
 		const key: Document = { _id: id };
 		const name = documentName(collection, id);
 		const version = ++this.version;
+		const projection = Object.fromEntries(excludedPaths(this.settings).map((path) => [path, 0]));
 		const read = async (): Promise<Document | undefined> =>
-			(await documents.findOne(key, { session, promoteValues: false })) ?? undefined;
+			(await documents.findOne(key, { session, projection, promoteValues: false })) ?? undefined;
 		const before = await read();
 		const seat = this.settings.hasUniqueIndex && { seat: await freeSeat(documents, session) };
 		if (write.type === 'delete') await documents.deleteOne(key, { session });

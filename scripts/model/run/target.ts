@@ -17,7 +17,7 @@ export class Target {
 		readonly db: Db,
 		private readonly settings: Settings,
 	) {
-		this.names = settings.job === 'mirror' ? watchedCollections(settings) : [ROWS];
+		this.names = settings.job === 'mirror' ? COLLECTIONS : [ROWS];
 	}
 
 	/** Gives it what the job needs to find there at the trigger's start point. */
@@ -29,6 +29,10 @@ export class Target {
 			for (const { collection, after } of mirrored(history, this.settings)) {
 				await this.db.collection(collection).insertOne(after as Document);
 			}
+		}
+		if (this.settings.removeExtraDocuments) {
+			const extra: Document = { _id: 'j', seat: 0 };
+			for (const name of this.names) await this.db.collection(name).insertOne(extra);
 		}
 		if (job === 'delete') {
 			const ids = [undefined, 'last', ...IDS.map(([id]) => id)];
@@ -53,7 +57,8 @@ export class Target {
 
 	async read(): Promise<Stored[]> {
 		const stored: Stored[] = [];
-		for (const collection of this.names) {
+		const names = this.settings.job === 'mirror' ? watchedCollections(this.settings) : this.names;
+		for (const collection of names) {
 			const documents = await this.db
 				.collection(collection)
 				.find({}, { promoteValues: false })

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
-import type { Document, MongoClient } from 'mongodb';
+import type { Db, MongoClient } from 'mongodb';
 import { waitFor } from '../../harness/waitFor';
 import type { Settings } from '../draw/settings';
 import type { Step } from '../draw/steps';
@@ -9,7 +9,12 @@ import { checkTarget } from '../expect/checkTarget';
 import { expectedEvents } from '../expect/events';
 import type { Violation } from '../expect/record';
 import { BACK_UP } from './checkpointBackup';
-import { triggerFolder, triggerParameters, writeParameters } from './parameters';
+import {
+	checkpointDatabase,
+	triggerFolder,
+	triggerParameters,
+	writeParameters,
+} from './parameters';
 import { startTrigger, type Surroundings } from './product';
 import { Source } from './source';
 import { Target } from './target';
@@ -19,6 +24,9 @@ import { Workflow } from './workflow';
 const STALL_MS = 30_000;
 const OUTAGE_REPORT = /^5 events in a row became dead letters/;
 const LETTER_REPORT = /^An event of .* was set aside/;
+
+const DROP_REPORT = /^The (collection|database) .* was dropped, and the workflow gets no event/;
+const DEAD_LETTERS = '_mongodb_streams_dead_letters';
 
 const listOf = (violations: Violation[]): string => violations.map(({ text }) => text).join('\n');
 
@@ -38,8 +46,10 @@ export class Trial {
 	private readonly source: Source;
 	private readonly target: Target;
 	private readonly folder: string;
-	private readonly parameters: Document;
+	private readonly checkpoints: Db;
 	private readonly surroundings: Surroundings;
+	private startTime = '';
+	private isResting = false;
 	private stopTrigger?: () => Promise<void>;
 
 	constructor(
@@ -51,12 +61,12 @@ export class Trial {
 		this.source = new Source(client.db(id), settings);
 		this.target = new Target(client.db(`${id}_target`), settings);
 		this.workflow = new Workflow(settings, this.target);
-		this.parameters = triggerParameters(settings, id, this.folder);
+		this.checkpoints = client.db(checkpointDatabase(settings, id));
 		const node = {
 			id: 'write',
 			name: 'Write',
 			type: 'n8n-nodes-mongodb-streams.mongoDbWrite',
-			typeVersion: settings.followsDrops ? 2 : 1,
+			typeVersion: settings.followsDrops ? 2 : settings.version,
 			position: [0, 0] as [number, number],
 			retryOnFail: settings.retryOnFail,
 			parameters: writeParameters(settings, this.target.db.databaseName, this.folder),
@@ -67,6 +77,7 @@ export class Trial {
 			execute: (items, write) => this.workflow.execute(items, write),
 			log: (message) => this.log.push(message),
 			report: (message) => this.reports.push(message),
+			onResting: () => (this.isResting = true),
 		};
 	}
 
@@ -84,12 +95,14 @@ export class Trial {
 				return await source.drop(step.collection);
 			case 'dropDatabase':
 				return await source.drop();
-			case 'begin': {
+			case 'rename':
+				return await source.rename(step.from, step.to);
+			case 'edit':
+				source.history.mayRepeat = true;
+				return Object.assign(this.settings, step.settings);
+			case 'begin':
 				await target.create(source.history);
-				const time = await source.begin();
-				const isUsed = this.settings.startupMode === 'timestamp';
-				return (this.parameters.startAtOperationTime = isUsed ? time : '');
-			}
+				return (this.startTime = await source.begin());
 			case 'start':
 				return await this.start();
 			case 'stop':
@@ -111,18 +124,40 @@ export class Trial {
 
 	/** Judges once more with everything at rest, when nothing wrong can still be on its way. */
 	async finish(): Promise<void> {
+		if (this.source.history.mayRepeat) await this.deliverRest();
 		await this.rest();
 		const violations = await this.judge();
 		if (violations.length > 0) throw new Error(listOf(violations));
+		const others = this.settings.hasCheckpointDatabase ? await this.source.otherCollections() : [];
+		if (others.length > 0) throw new Error(`The watched database has got ${others.join(', ')}`);
 	}
 
 	async close(): Promise<void> {
 		await this.rest();
-		await Promise.all([this.source.db.dropDatabase(), this.target.db.dropDatabase()]);
+		for (const db of [this.source.db, this.target.db, this.checkpoints]) await db.dropDatabase();
 	}
 
-	private async start(): Promise<void> {
-		this.stopTrigger = await startTrigger(this.parameters, this.surroundings);
+	private async start(overrides = {}): Promise<void> {
+		const { settings } = this;
+		const parameters = {
+			...triggerParameters(settings, this.source.db.databaseName, this.folder),
+			startAtOperationTime: settings.startupMode === 'timestamp' ? this.startTime : '',
+			...overrides,
+		};
+		this.isResting = false;
+		this.stopTrigger = await startTrigger(parameters, this.surroundings);
+	}
+
+	/** A target can be right by chance while repeats are under way. Only the trigger knows their end. */
+	private async deliverRest(): Promise<void> {
+		await this.stop();
+		await this.start({ processingMode: 'availableNow' });
+		await waitFor('the trigger to rest', () => this.isResting, { timeoutMs: STALL_MS });
+	}
+
+	private async deadLetters(): Promise<string[]> {
+		const letters = await this.checkpoints.collection(DEAD_LETTERS).find().toArray();
+		return letters.map(({ item }) => String(item));
 	}
 
 	private async stop(outlivedByExecutions = false): Promise<void> {
@@ -141,7 +176,7 @@ export class Trial {
 		const places = {
 			saved: this.surroundings.saved,
 			folder: triggerFolder(this.folder),
-			db: this.source.db,
+			db: this.checkpoints,
 		};
 		const restore = await BACK_UP[this.settings.checkpointStore](places);
 		await this.stop();
@@ -172,10 +207,13 @@ export class Trial {
 		const { history } = source;
 		const { executions } = workflow;
 		const ended = executions.filter(({ status }) => status).length;
-		const letters = settings.onFailure === 'deadLetter' ? await source.deadLetters() : [];
+		const letters = settings.onFailure === 'deadLetter' ? await this.deadLetters() : [];
+		const tellsOfDrops =
+			settings.version === 2 && history.changes.some(({ type }) => type === 'drop');
 		const reports = this.reports
 			.filter((message) => letters.length < 5 || !OUTAGE_REPORT.test(message))
 			.filter((message) => letters.length === 0 || !LETTER_REPORT.test(message))
+			.filter((message) => !tellsOfDrops || !DROP_REPORT.test(message))
 			.map((message) => `The trigger reported: ${message}`);
 		const noticed = [...reports, ...workflow.violations];
 		if (noticed.length > 0) return noticed.map((text) => ({ text, isFinal: true }));
@@ -188,7 +226,7 @@ export class Trial {
 			executions,
 			letters,
 		};
-		const violations = checkArrivals(record);
+		const violations = history.mayRepeat ? [] : checkArrivals(record);
 		if (violations.length > 0) return violations;
 		return checkTarget(record, await this.target.read()).map((text) => ({ text, isFinal: false }));
 	}

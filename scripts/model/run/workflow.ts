@@ -1,6 +1,6 @@
 import type { Document } from 'mongodb';
 
-import { followsSource, type Settings } from '../draw/settings';
+import { excludedPaths, followsSource, type Settings } from '../draw/settings';
 import type { Moment } from '../draw/steps';
 import { type Execution, readArrival, rowOf } from '../expect/executions';
 import type { RunWrite, Surroundings } from './product';
@@ -59,8 +59,12 @@ export class Workflow {
 		);
 		const shared = arrivals.find(({ name }) => busy.includes(name));
 		if (shared) this.violations.push(`${shared.name} is in two executions at once`);
-		if (items.length === 0 || items.length > this.settings.maxBatchSize) {
+		if (items.length === 0 || items.length > (this.settings.maxBatchSize ?? Infinity)) {
 			this.violations.push(`A batch has ${items.length} items`);
+		}
+		for (const path of excludedPaths(this.settings)) {
+			const shown = arrivals.find(({ json }) => json.includes(`${path.split('.').at(-1)}"`));
+			if (shown) this.violations.push(`The excluded ${path} is in ${shown.json}`);
 		}
 		const execution: Execution = { arrivals, crashes: this.crashes };
 		this.executions.push(execution);
