@@ -82,7 +82,9 @@ const EPISODES: Episode[] = [
 	},
 	{
 		weight: 1,
-		applies: (settings) => mayStartAgain(settings) && settings.startupMode !== 'timestamp',
+		// Write stops at a rename that no copy follows.
+		applies: (settings) =>
+			mayStartAgain(settings) && settings.startupMode !== 'timestamp' && !settings.hasRenames,
 		// A new time ends a copy, so that has to be over.
 		draw: (dice, writes, settings) =>
 			edit(outage(dice, writes, [{ do: 'catchUp' }]), settings, { startupMode: 'timestamp' }),

@@ -205,6 +205,21 @@ test('a dropped source takes its shares away, and a swapped-in one brings its ow
 	expect(await groups()).toEqual([{ _id: 'next', k: 'next', count: 1, sum_v: 5 }]);
 });
 
+test('a swapped-in source that no copy brings stops the rollup, until one does', async () => {
+	const { host, faults, caughtUp } = follow({ operationTypes: ALL });
+	await host.start();
+	await source('rows').insertOne({ _id: 1, k: 'old', v: 1 });
+	await caughtUp();
+	await source('next').insertOne({ _id: 2, k: 'next', v: 5 });
+	await source('next').rename('rows', { dropTarget: true });
+	await waitFor('the refusal', () => /was swapped in/.test(faults.join()), { timeoutMs: 8000 });
+	await host.stop();
+	expect(await groups()).toMatchObject([{ k: 'old' }]);
+	await host.start({ startupMode: 'copyExisting' });
+	await waitFor('the new documents', async () => (await groups())[0]?.k === 'next');
+	expect(await groups()).toEqual([{ _id: 'next', k: 'next', count: 1, sum_v: 5 }]);
+});
+
 test('a metric added later is null and says so, until one publish rebuilds it', async () => {
 	const parameters = { metrics: metricRows('sum v') };
 	const { host, caughtUp, warnings } = follow({}, parameters);

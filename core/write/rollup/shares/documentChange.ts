@@ -69,6 +69,7 @@ export class ChangeReader {
 		const { operationType, ns, to, documentKey, fullDocument } = event;
 		const changedAt = clusterTimeOf(event);
 		if (['drop', 'rename', 'dropDatabase'].includes(operationType)) {
+			if (isDocument(to)) this.checkIsCopied(to);
 			const places: Document[] = [ns, to].filter(isDocument);
 			const prefixes = places.map(({ db, coll }) => sourcePrefix(db, coll));
 			return { kind: 'clear', prefixes, changedAt };
@@ -101,6 +102,18 @@ export class ChangeReader {
 		throw unknowable(
 			`The ${operationType} event has no document, so the rollup cannot know what the document adds now`,
 			inHostWords`Set the trigger's 'Document After Update' to 'Current Document', and keep "fullDocument" in its events.`,
+		);
+	}
+
+	/** A rename has no event for each document, so only a copy can bring their shares. */
+	private checkIsCopied({ db, coll }: Document): void {
+		const { origin } = this;
+		if (origin?.copiesExisting !== false || db !== origin.database) return;
+		if (origin.collections !== 'all' && !origin.collections.includes(coll)) return;
+		throw new StreamsError(
+			'COLLECTION_REPLACED',
+			`"${coll}" was swapped in with documents that no event brings`,
+			inHostWords`Set the trigger's 'Start From' to 'Existing Documents', so that it copies them. The rollup is as it was.`,
 		);
 	}
 
