@@ -64,10 +64,10 @@ class BulkExecutor implements BulkResult {
 		this.twins = new TwinGuard(context, session !== undefined);
 	}
 
-	async run(items: Items): Promise<void> {
+	async run(items: Items, isOrdered: boolean): Promise<void> {
 		const { settings, itemCount } = this.context;
 		const lanes = Math.min(MAX_LANES, Math.ceil(itemCount / settings.maxBatchSize));
-		const batcher = new Batcher(settings.ordered, this.session ? 1 : lanes);
+		const batcher = new Batcher(isOrdered, this.session ? 1 : lanes);
 		let lastItem: SettledItem | undefined;
 		try {
 			// Not `for await`, which spends several promises on each item.
@@ -235,14 +235,16 @@ class BulkExecutor implements BulkResult {
 
 /**
  * Writes prepared items in batches. With a session, which must be in a transaction, commands go
- * one at a time, and the driver's errors and `ItemRefusedInTransaction` are thrown.
+ * one at a time, and the driver's errors and `ItemRefusedInTransaction` are thrown. Unless
+ * `isOrdered`, only the items of one key keep their order.
  */
 export async function writePrepared(
 	context: WriteContext,
 	items: Items,
 	session?: ClientSession,
+	isOrdered = context.settings.ordered,
 ): Promise<BulkResult> {
 	const executor = new BulkExecutor(context, session);
-	await executor.run(items);
+	await executor.run(items, isOrdered);
 	return { outcomes: executor.outcomes, stopReason: executor.stopReason };
 }

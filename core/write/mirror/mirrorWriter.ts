@@ -64,6 +64,7 @@ export class MirrorWriter {
 	keepsRecords: boolean;
 	/** By item, the server's codes for the refusals that the next try works round. */
 	private readonly refusals = new Map<number, Set<number>>();
+	private hasMetRefusal = false;
 	private extras?: Promise<ExtraDocuments | undefined>;
 
 	private constructor(private readonly context: WriteContext) {
@@ -115,7 +116,7 @@ export class MirrorWriter {
 			later: [],
 		};
 		for (const database of this.databases) await this.load(pass, database);
-		const result = await writePrepared(context, this.inBulk(items, pass), session);
+		const result = await this.sendBulk(this.inBulk(items, pass), session);
 		if (context.signal?.aborted) return result;
 		if (pass.structure) {
 			const stopReason = this.whyHeldBack(pass.structure, isDone);
@@ -135,6 +136,27 @@ export class MirrorWriter {
 		// Without a transaction, only this keeps `unpark` from putting back a deleted document.
 		await (session || pass.later.length === 0 ? oneByOne() : inTurn('parked', oneByOne));
 		return result;
+	}
+
+	/**
+	 * Mixed events in their order need a command for each change between writes and deletes. Nobody
+	 * sees the order of different documents inside a transaction, so there each kind goes in one
+	 * command. Only a refusal depends on that order, and has the chunk run again in order.
+	 */
+	private async sendBulk(
+		items: AsyncIterable<PreparedItem>,
+		session?: ClientSession,
+	): Promise<BulkResult> {
+		const { context } = this;
+		if (!session || !context.settings.ordered || this.hasMetRefusal)
+			return await writePrepared(context, items, session);
+		try {
+			return await writePrepared(context, items, session, false);
+		} catch (error) {
+			if (!(error instanceof ItemRefusedInTransaction)) throw error;
+			this.hasMetRefusal = true;
+			throw new ItemRefusedInTransaction(new Map());
+		}
 	}
 
 	private async load(pass: Pass, database: string): Promise<void> {

@@ -110,6 +110,43 @@ test('a batch with no clash writes no record', async () => {
 	expect(own.map(({ commandName }) => commandName)).toEqual(['find', 'find']);
 });
 
+test('mixed events go in one command of each kind, and each keeps its own result', async () => {
+	await target().insertMany(range(50).map((_id) => ({ _id })));
+	const { named } = await watchCommands();
+	const events = range(50).flatMap((n) => [put({ _id: 100 + n }), set(100 + n, { n }), remove(n)]);
+	const { statuses } = await write([...events, remove(999)], APPLY, {
+		origin: originOf(0, 1),
+		host: hostFor(),
+	});
+	expect(statuses).toEqual([
+		...range(50).flatMap(() => ['inserted', 'updated', 'deleted']),
+		'unmatched',
+	]);
+	expect(await stored()).toEqual(range(50).map((n) => ({ _id: 100 + n, n })));
+	const sent = (name: string) => named(name).filter((command) => command[name] === 'target');
+	expect([sent('update').length, sent('delete').length]).toEqual([1, 1]);
+});
+
+test('an ordered mirror still stops at the first refused event', async () => {
+	await mongo.db.createCollection('target', { validator: { bad: { $exists: false } } });
+	await target().insertMany(range(3).map((_id) => ({ _id })));
+	const events = [remove(0), put({ _id: 7 }), remove(1), put({ _id: 8, bad: 1 }), remove(2)];
+	const { statuses } = await write(events, APPLY, { origin: originOf(0, 1), host: hostFor() });
+	expect(statuses).toEqual(['deleted', 'inserted', 'deleted', 'failed', 'notTried']);
+	expect(await stored()).toEqual([{ _id: 2 }, { _id: 7 }]);
+});
+
+test('a value that a delete frees is taken in the same batch', async () => {
+	await target().createIndex({ seat: 1 }, { unique: true });
+	await target().insertOne({ _id: 1, seat: 1 });
+	const events = [put({ _id: 2, seat: 2 }), remove(1), put({ _id: 3, seat: 1 })];
+	const { named } = await watchCommands();
+	const { statuses } = await write(events, APPLY, { origin: originOf(0, 1), host: hostFor() });
+	expect(statuses).toEqual(['inserted', 'deleted', 'inserted']);
+	expect((await stored()).map(({ _id }) => _id)).toEqual([2, 3]);
+	expect(named('update').filter(({ update }) => update === RECORDS)).toEqual([]);
+});
+
 test('an update of 45,000 array elements, or one 30 levels deep, is applied', async () => {
 	const list = range(45_000).map((n) => ({ n, pad: 'x'.repeat(40) }));
 	await target().insertOne({ _id: 1, list });
