@@ -18,6 +18,9 @@ import {
 	type StreamCheckpoint,
 } from './streamCheckpoint';
 
+const NOT_NOTED =
+	"The default store cannot be written, so after a change of 'Checkpoint Store' the trigger would begin at 'Start From'. Keep the present store.";
+
 async function storeAt(
 	host: StreamHost,
 	{ checkpointStore, checkpointLocation, checkpointName }: StorePlace,
@@ -95,15 +98,22 @@ async function loadOwn(host: StreamHost, isDispensable: boolean): Promise<string
 	return await (isDispensable ? loading.catch(() => undefined) : loading);
 }
 
-/** Leaves word in the host's own store, so that its outdated checkpoint is not taken up again. */
+/**
+ * Leaves word in the host's own store, so that a change of store finds the checkpoint, and an
+ * outdated one there is not taken up again. Version 1 leaves an empty store empty.
+ */
 export async function noteStore(
 	host: StreamHost,
-	{ checkpointStore, checkpointLocation, checkpointName, checkpointDatabase }: StreamSettings,
+	settings: StreamSettings,
 	checkpoint: StreamCheckpoint,
 ): Promise<void> {
+	const { checkpointStore, checkpointLocation, checkpointName, checkpointDatabase } = settings;
 	if (checkpointStore === 'staticData') return;
-	const own = await loadOwn(host, true);
+	const own = await host.ownStore.load().catch(() => null);
 	const movedTo = { checkpointStore, checkpointLocation, checkpointName, checkpointDatabase };
-	if (own === undefined || isDeepStrictEqual(movedToOf(own), movedTo)) return;
-	await host.ownStore.save(formatCheckpoint({ ...checkpoint, movedTo }));
+	if (own === null || isDeepStrictEqual(movedToOf(own), movedTo)) return;
+	const save = (): Promise<void> =>
+		host.ownStore.save(formatCheckpoint({ ...checkpoint, movedTo }));
+	if (own !== undefined) await save();
+	else if (settings.version > 1) await save().catch(() => host.log('warn', NOT_NOTED));
 }

@@ -37,6 +37,26 @@ test('moving on from the default store keeps the position', async () => {
 	expect(host.ids).toEqual([1]);
 });
 
+test.each([
+	['directory', 'collection'],
+	['directory', 'staticData'],
+	['collection', 'directory'],
+	['collection', 'staticData'],
+])('in version 2, a trigger that began in %s keeps its position in %s', async (...stores) => {
+	const folder = (await temporaryFolder('checkpoints')).path;
+	const [first, second] = stores.map((checkpointStore) => ({
+		checkpointStore,
+		checkpointLocation: checkpointStore === 'directory' ? folder : '',
+	}));
+	const host = await watch(mongo, { version: 2, ...first }).start();
+	await host.stop();
+	await insertIds(mongo.db, [1]);
+	await host.start(second);
+	await insertIds(mongo.db, [2]);
+	await waitFor('the later insert', () => host.ids.includes(2));
+	expect(host.ids).toEqual([1, 2]);
+});
+
 describe('once the position has moved on from the default store', () => {
 	const places = {
 		collection: async () => ({ checkpointStore: 'collection', checkpointName: randomUUID() }),
