@@ -166,9 +166,11 @@ test("the trigger's list takes several names, typed ones too, and the picker's t
 	await editor.shows('output-panel', 'The collection "c,d" does not exist');
 
 	const offered = await editor.addOption('Start From');
-	expect(offered.slice(0, 3)).toEqual([
+	expect(offered.slice(0, 5)).toEqual([
 		'Start From',
 		'Keep Exact Types (Extended JSON)',
+		'On No Longer Matching',
+		'Exclude Fields',
 		'Filter Pipeline',
 	]);
 	for (const dependent of [
