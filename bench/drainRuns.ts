@@ -85,3 +85,19 @@ export async function drain(
 /** From the first batch to the last, since n8n starts a trigger at a moment of its own. */
 export const eventsPerSecond = ({ count, firstCount, firstAt, lastAt }: Tally): number =>
 	((count - firstCount) / (lastAt - firstAt)) * 1000;
+
+/** For events of any kind, whose `n` cannot be summed. The caller checks what they left. */
+export async function rateThrough(stage: Stage, count: number, nodes: INode[]): Promise<number> {
+	await stage.tell({ name: 'reset' });
+	const workflow = await stage.n8n.publish(chain(...nodes, probe({ role: 'sink' })));
+	const tally = await stage.arrivalOf(count);
+	await workflow.unpublish();
+	demand('the number of events', tally.count, count);
+	return eventsPerSecond(tally);
+}
+
+/** The same node in version 2, which has the start at the top level. */
+export function inVersion2({ parameters, ...trigger }: INode): INode {
+	const { options, ...rest } = parameters;
+	return { ...trigger, typeVersion: 2, parameters: { ...rest, ...(options as INodeParameters) } };
+}

@@ -11,6 +11,7 @@ import { chartOf } from './chart';
 import type { Row } from './contest';
 import { type Cells, cellsOf, lineOf, mergedRows, missesGoal, tableOf } from './report';
 import { Stage } from './stage';
+import { defaultMirror } from './suites/defaultMirror';
 import { hugeItems, profiles } from './suites/eventLoop';
 import { followingRollup } from './suites/followingRollup';
 import { growth, idle, writeMemory } from './suites/footprint';
@@ -21,7 +22,7 @@ import { bulkWrites, fieldActions, otherWrites, rollup, singleWrites } from './s
 
 const SUITES: Record<string, (stage: Stage) => AsyncGenerator<Row>> = {
 	...{ bulkWrites, fieldActions, singleWrites, rollup, followingRollup, otherWrites },
-	...{ drains, copy, latency, mirror, matchedTypes, partitions, otherDrains },
+	...{ drains, copy, latency, defaultMirror, mirror, matchedTypes, partitions, otherDrains },
 	...{ nodeRed, profiles, hugeItems, writeMemory, idle, growth },
 };
 

@@ -1,18 +1,15 @@
-import type { AnyBulkWriteOperation, Document } from 'mongodb';
 import type { INode, INodeParameters } from 'n8n-workflow';
 
-import { chain } from '../../scripts/harness/n8n/workflowBuilder';
-import { probe } from '../benchPackage';
 import { demand, interleave, type Row } from '../contest';
-import { type Backlog, eventsPerSecond, ourTrigger } from '../drainRuns';
-import { amountOf, GROUPS, itemOf } from '../nodes/items';
+import { type Backlog, ourTrigger, rateThrough } from '../drainRuns';
+import { GROUPS } from '../nodes/items';
+import { Orders, smallOrder } from '../orders';
 import type { Stage } from '../stage';
-import { ourWrite, SMALL } from '../writeRuns';
+import { ourWrite } from '../writeRuns';
 import { ROLLUP_PARAMETERS } from './writing';
 
 const [SOURCE, MIRROR, ROLLUP, MERGED] = ['orders', 'ordersMirror', 'ordersRollup', 'ordersMerged'];
 const BATCH_SIZE = 1000;
-const LOAD_SIZE = 10_000;
 const GROUP_STAGE = {
 	$group: {
 		_id: '$group',
@@ -24,61 +21,10 @@ const GROUP_STAGE = {
 	},
 };
 
-type Order = Document & { _id: number };
-
-const orderOf = (n: number): Order => ({
-	_id: n,
-	...itemOf(n, { bytes: SMALL, run: 1 }),
-	ship: { state: 'new' },
-});
-
-/** A source under mixed traffic: 30% inserts, 60% updates with a nested field, 10% deletes. */
-class Orders {
-	private oldest = 0;
-	private next = 0;
-	private updates = 0;
-
-	constructor(private readonly stage: Stage) {}
-
-	async load(count: number): Promise<void> {
-		while (this.next < count) {
-			const length = Math.min(LOAD_SIZE, count - this.next);
-			const orders = Array.from({ length }, () => orderOf(this.next++));
-			await this.stage.db.collection<Order>(SOURCE).insertMany(orders);
-		}
-	}
-
-	async change(count: number): Promise<Backlog> {
-		const { operationTime } = await this.stage.db.command({ ping: 1 });
-		const { t, i } = operationTime as Backlog['startAt'];
-		const writes = Array.from({ length: count }, (_, at) => this.write(at % 10));
-		await this.stage.db.collection<Order>(SOURCE).bulkWrite(writes);
-		return { collection: SOURCE, count, startAt: { t, i: i + 1 } };
-	}
-
-	private write(turn: number): AnyBulkWriteOperation<Order> {
-		if (turn < 3) return { insertOne: { document: orderOf(this.next++) } };
-		if (turn === 9) return { deleteOne: { filter: { _id: this.oldest++ } } };
-		const n = ++this.updates;
-		const _id = this.oldest + ((n * 7919) % (this.next - this.oldest));
-		const $set = { amount: amountOf(n), 'ship.state': `step ${n}` };
-		return { updateOne: { filter: { _id }, update: { $set } } };
-	}
-}
-
-async function rateThrough(stage: Stage, count: number, nodes: INode[]): Promise<number> {
-	await stage.tell({ name: 'reset' });
-	const workflow = await stage.n8n.publish(chain(...nodes, probe({ role: 'sink' })));
-	const tally = await stage.arrivalOf(count);
-	await workflow.unpublish();
-	demand('the number of events', tally.count, count);
-	return eventsPerSecond(tally);
-}
-
 export async function* followingRollup(stage: Stage): AsyncGenerator<Row> {
 	const { db, local } = stage;
 	const [size, count] = [stage.scaled(1_000_000), Math.max(stage.scaled(50_000), 3 * BATCH_SIZE)];
-	const orders = new Orders(stage);
+	const orders = new Orders(stage, SOURCE, smallOrder);
 	await orders.load(size);
 	await db
 		.collection(SOURCE)

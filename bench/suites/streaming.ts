@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-import type { INode, INodeParameters } from 'n8n-workflow';
+import type { INode } from 'n8n-workflow';
 
 import { MAX_BATCH_BYTES } from '../../core/stream/deliver/eventBuffer';
 import { chain } from '../../scripts/harness/n8n/workflowBuilder';
@@ -11,6 +11,7 @@ import {
 	baselineTrigger,
 	drain,
 	eventsPerSecond,
+	inVersion2,
 	makeBacklog,
 	ourTrigger,
 } from '../drainRuns';
@@ -143,15 +144,8 @@ export async function* matchedTypes(stage: Stage): AsyncGenerator<Row> {
 	const backlog = await makeBacklog(stage, stage.scaled(50_000), SMALL);
 	const mirrored = (matchTypes: boolean) => async (): Promise<number> => {
 		const target = await freshTarget(stage);
-		const trigger = ourTrigger(local, backlog);
-		const { options, ...parameters } = trigger.parameters;
 		const rate = await rateOf(stage, backlog, [
-			// Version 2 has the start at the top level.
-			{
-				...trigger,
-				typeVersion: 2,
-				parameters: { ...parameters, ...(options as INodeParameters) },
-			},
+			inVersion2(ourTrigger(local, backlog)),
 			{
 				...ourWrite(local, { operation: 'applyChanges', options: { matchTypes } }),
 				typeVersion: 2,
