@@ -15,6 +15,12 @@ const HALVES = [
 	['--selectProjects=e2e'],
 ];
 
+const DURATION_NOTE = `All tests take about half an hour on two cores, and a first run installs n8n before them. Quicker:
+  npm run test:unit                          needs no server
+  npm test -- --selectProjects=integration   needs only mongod
+  npm test -- --testPathPatterns=rollup      the files whose path matches
+`;
+
 interface JestResults {
 	numPassedTests: number;
 	numFailedTests: number;
@@ -46,6 +52,7 @@ async function runJest(args: string[]): Promise<JestRun> {
 
 /** Arguments go to one jest as they are. */
 async function main(args: string[]): Promise<void> {
+	if (args.length === 0) console.log(DURATION_NOTE);
 	const runs: JestRun[] = [];
 	for (const half of args.length > 0 ? [args] : HALVES) runs.push(await runJest(half));
 	const total = (count: keyof JestResults): number =>

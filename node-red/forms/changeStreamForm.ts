@@ -68,7 +68,8 @@ const pick = fieldPicker(
 						choice.value === 'collection'
 							? {
 									...choice,
-									description: 'In the watched database. Use it with several instances.',
+									description:
+										"In the watched database, or the 'Checkpoint Database'. Use it with several instances.",
 								}
 							: choice,
 					),

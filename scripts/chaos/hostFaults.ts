@@ -74,8 +74,8 @@ const failingNode: Fault = {
 	},
 };
 
-const restartInSnapshot: Fault = {
-	name: 'restart in mid-snapshot',
+const restartInCopy: Fault = {
+	name: 'restart in mid-copy',
 	share: 3,
 	async strike(scene) {
 		const { rig, round, pick } = scene;
@@ -130,7 +130,7 @@ export const hostFaults: Fault[] = [
 	killN8n,
 	republish,
 	failingNode,
-	restartInSnapshot,
+	restartInCopy,
 	brokenFolder('full'),
 	brokenFolder('read-only'),
 ];

@@ -42,7 +42,13 @@ test('links between the pages lead to a file, and to a heading in it', () => {
 				.replace(/[^\w -]/g, '')
 				.replaceAll(' ', '-'),
 		);
-	const pages = [...filesIn('docs', '.md'), ...filesIn('examples', '.md')];
+	const pages = [
+		'README.md',
+		'CHANGELOG.md',
+		'CONTRIBUTING.md',
+		...filesIn('docs', '.md'),
+		...filesIn('examples', '.md'),
+	];
 	const broken = pages.flatMap((page) =>
 		[...read(page).matchAll(/\]\((?!\w+:)([^)#]*)#?([^)]*)\)/g)].flatMap(([link, file, anchor]) => {
 			const target = file ? join(dirname(page), file) : page;
