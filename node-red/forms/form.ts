@@ -9,10 +9,15 @@ export const FIELD_NAMES_PATH = 'mongodb-streams/field-names';
 
 export type Source = 'str' | 'msg';
 
+export interface FieldRule extends DisplayRule {
+	/** Hides the field under a combination of values, which `hide` cannot say. */
+	unless?: DisplayRule;
+}
+
 /** One of core's options as a dialog shows it. Plain JSON, since the browser gets it too. */
 export interface Field extends Omit<OptionSpec<unknown>, 'parse'> {
 	name: string;
-	when?: DisplayRule;
+	when?: FieldRule;
 	/** Always stored with a value. Other fields stay blank until set, so that the URI can fill them. */
 	isFilled?: boolean;
 	/** What blank stands for, where that is not the default. */
@@ -54,7 +59,7 @@ type Specs = Readonly<Record<string, OptionSpec<unknown>>>;
 /** Returns a function that picks fields from core's tables by name, each with the host's changes. */
 export function fieldPicker<Table extends Specs>(
 	table: Table,
-	displayRules: Partial<Record<string, DisplayRule>> = {},
+	displayRules: Partial<Record<string, FieldRule>> = {},
 	changes: Partial<Record<keyof Table, Partial<Field>>> = {},
 ): (...names: Array<keyof Table & string>) => Field[] {
 	return (...names) =>
@@ -92,7 +97,7 @@ export const isBlank = (value: unknown): boolean =>
 export function displayRuleTest(
 	form: Form,
 	stored: (name: string) => unknown,
-): (rule?: DisplayRule) => boolean {
+): (rule?: FieldRule) => boolean {
 	const fields = new Map(fieldsOf(form).map((field) => [field.name, field]));
 	const version = versionOf({ version: stored('version') });
 	const valueOf = (name: string): unknown => {
@@ -101,7 +106,8 @@ export function displayRuleTest(
 		const isUnset = isBlank(stored(name)) || !holds(field?.when);
 		return isUnset ? field && defaultOf(field, version) : stored(name);
 	};
-	const holds = (rule?: DisplayRule): boolean => !rule || isMet(rule, valueOf);
+	const holds = (rule?: FieldRule): boolean =>
+		!rule || (isMet(rule, valueOf) && !(rule.unless && isMet(rule.unless, valueOf)));
 	return holds;
 }
 

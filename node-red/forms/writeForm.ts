@@ -16,6 +16,10 @@ const pick = fieldPicker(
 			Object.entries(OPERATIONS_OF).map(([name, operation]) => [name, { show: { operation } }]),
 		),
 		...Object.fromEntries(Object.keys(rollupOptions).map((name) => [name, withRollup])),
+		idFieldList: {
+			show: { operation: OPERATIONS_OF.idFieldList ?? [] },
+			unless: { show: { ...withRollup.show, rollupOf: ['items'] } },
+		},
 		timeStep: { ...withRollup, hide: { timeDimension: ['none'] } },
 		startOfWeek: { show: { ...withRollup.show, timeDimension: ['week'] } },
 		checkpointLocation: { show: { checkpointStore: ['directory'] } },

@@ -83,10 +83,11 @@ test('each dialog is filled in, saved and deployed, and the flow runs', async ()
 
 	await edit(page, write.id);
 	await page.locator('#node-input-connection').selectOption({ index: 0 });
-	await field(page, 'Operation').selectOption('Insert');
-	expect(await field(page, 'ID Fields').isVisible()).toBe(false);
 	await field(page, 'Operation').selectOption('Roll Up');
+	expect(await field(page, 'ID Fields').isVisible()).toBe(false);
+	await field(page, 'Rollup Of').selectOption('documents');
 	expect(await field(page, 'ID Fields').isVisible()).toBe(true);
+	await field(page, 'Rollup Of').selectOption({ index: 0 });
 	await page.locator('[data-field="collection"] .red-ui-typedInput-input').fill('totals');
 	await field(page, 'Dimensions').fill('shop');
 	await page.locator('[data-field="metrics"] .red-ui-editableList-addButton').click();
