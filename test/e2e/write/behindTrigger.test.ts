@@ -53,8 +53,12 @@ test('Trigger (*) -> Apply Changes mirrors a database, with no warning', async (
 });
 
 test('each trap gets its warning', async () => {
-	// Only inserts start it, so that replacing the same document does not go on for ever.
-	const trigger = { publishFullDocumentOnly: true, operationTypes: ['insert'] };
+	// Only inserts start it, so that it does not go on for ever. Write cannot tell that of a pipeline.
+	const trigger = {
+		publishFullDocumentOnly: true,
+		operationTypes: ['insert', 'replace'],
+		options: { aggregationPipeline: '{$match: {operationType: "insert"}}' },
+	};
 	const write = { collection: 'rows', options: { outputMode: 'complete' } };
 	const workflow = await pipe(mongo.db, trigger, write, { onError: 'continueRegularOutput' });
 	await mongo.db.collection('other').insertOne({});
