@@ -1,6 +1,7 @@
 import type { MongoClient } from 'mongodb';
 
 import { acquireClient, acquireOwnClient, type ClientLease } from './clientPool';
+import { FROM_PRIMARY } from './collectionFacts';
 import type { ConnectionTarget } from './connectionTarget';
 import { explainError } from './explainError';
 import { checkDatabaseName } from './namespace';
@@ -43,7 +44,7 @@ export async function listCollections(
 ): Promise<CollectionEntry[]> {
 	const found = await client
 		.db(checkDatabaseName(database))
-		.listCollections({}, { nameOnly: true, authorizedCollections: true })
+		.listCollections({}, { nameOnly: true, authorizedCollections: true, ...FROM_PRIMARY })
 		.toArray();
 	return found
 		.filter(({ name }) => !name.startsWith('system.'))

@@ -66,10 +66,13 @@ export function forgetCollectionFacts(client: MongoClient): void {
 	remembered.delete(client);
 }
 
+/** A secondary can lag, and would hide a new collection from a copy or give outdated options. */
+export const FROM_PRIMARY = { readPreference: 'primary' } as const;
+
 async function listCollection(db: Db, name: string, nameOnly: boolean): Promise<CollectionFacts> {
 	// A validator is copied from here, so its numbers and patterns must stay as they are.
 	const exact = { promoteLongs: false, bsonRegExp: true };
-	const options = { nameOnly, authorizedCollections: nameOnly, ...exact };
+	const options = { nameOnly, authorizedCollections: nameOnly, ...exact, ...FROM_PRIMARY };
 	const [found] = await db.listCollections<CollectionInfo>({ name }, options).toArray();
 	return {
 		exists: found !== undefined,
@@ -111,7 +114,7 @@ export function shardKeyOf(client: MongoClient, target: Namespace): Promise<stri
 			const collections = client
 				.db('config')
 				.collection<{ _id: string; key?: Document }>('collections');
-			return Object.keys((await collections.findOne({ _id }))?.key ?? {});
+			return Object.keys((await collections.findOne({ _id }, FROM_PRIMARY))?.key ?? {});
 		} catch (error) {
 			if (error instanceof MongoServerError) return [];
 			throw error;
@@ -132,7 +135,7 @@ export async function readSearchIndexNames(db: Db, name: string): Promise<string
 
 export async function readIndexes(db: Db, name: string): Promise<IndexDescriptionInfo[]> {
 	try {
-		return await db.collection(name).indexes();
+		return await db.collection(name).indexes(FROM_PRIMARY);
 	} catch (error) {
 		if (serverCodeOf(error) === NAMESPACE_NOT_FOUND) return [];
 		throw error;

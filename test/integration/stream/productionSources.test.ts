@@ -1,5 +1,7 @@
-import { MongoClient } from 'mongodb';
+import { MongoClient, ObjectId } from 'mongodb';
 
+import { listCollections } from '../../../core/mongo/browse';
+import { readCollectionFacts, readIndexes } from '../../../core/mongo/collectionFacts';
 import { useMongo, waitFor, withServer } from '../../support/mongo';
 import { FAILED, insertIds, numbers, SUCCEEDED, useStreams } from '../../support/streamHost';
 
@@ -96,12 +98,50 @@ test("choosing a 'Checkpoint Database' keeps the position", async () => {
 	expect(host.ids).toEqual([1]);
 });
 
+const direct = async (member, ask) => {
+	const client = new MongoClient(`mongodb://${member.address}/?directConnection=true`);
+	return await ask(client.db('admin')).finally(() => client.close());
+};
+
+test('a copy does not ask a lagging secondary which collections and indexes there are', () =>
+	withServer({ members: 3 }, async ({ uri, db }, server) => {
+		const primary = await server.primary();
+		const secondaries = server.members.filter((member) => member !== primary);
+		const replicate = (mode) =>
+			Promise.all(
+				secondaries.map((member) =>
+					direct(member, (admin) => admin.command({ configureFailPoint: 'rsSyncApplyStop', mode })),
+				),
+			);
+		const client = await MongoClient.connect(`${uri}&readPreference=secondary`);
+		await replicate('alwaysOn');
+		try {
+			const lagging = client.db(db.databaseName);
+			// Some may still get through, in a batch that the members have begun to apply.
+			const name = await waitFor('a collection that the secondaries lack', async () => {
+				const made = `rows${new ObjectId()}`;
+				await db.createCollection(made, { writeConcern: { w: 1 } });
+				for (const member of secondaries) {
+					const has = (admin) =>
+						admin.client.db(db.databaseName).listCollections({ name: made }).hasNext();
+					if (await direct(member, has)) return undefined;
+				}
+				return made;
+			});
+
+			expect(await listCollections(client, db.databaseName)).toContainEqual({
+				name,
+				type: 'collection',
+			});
+			expect((await readCollectionFacts(lagging, name)).exists).toBe(true);
+			expect(await readIndexes(lagging, name)).toMatchObject([{ name: '_id_' }]);
+		} finally {
+			await Promise.all([replicate('off'), client.close()]);
+		}
+	}));
+
 test('version 2 reads from a secondary, through an election, and leaves one that stands still', () =>
 	withServer({ members: 3 }, async ({ uri, db }, server) => {
-		const direct = async (member, ask) => {
-			const client = new MongoClient(`mongodb://${member.address}/?directConnection=true`);
-			return await ask(client.db('admin')).finally(() => client.close());
-		};
 		const memberWithCursor = (comment) =>
 			waitFor('the cursor', async () => {
 				const stages = [
