@@ -13,7 +13,8 @@ const WAIT = { timeoutMs: 60_000, intervalMs: 300 };
 let n8n: N8n;
 let editor: Editor | undefined;
 beforeAll(async () => {
-	n8n = await startN8n({ major: 1, env: MARK_ESCAPES });
+	// Without a pool, n8n 1.x mixes up the SQLite transactions of requests that arrive together.
+	n8n = await startN8n({ major: 1, env: { ...MARK_ESCAPES, DB_SQLITE_POOL_SIZE: '2' } });
 }, 300_000);
 afterEach(async () => {
 	// Shows where a failing test stood.
