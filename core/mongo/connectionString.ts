@@ -12,7 +12,9 @@ change.stream.micro.batch.max.partition.count change.stream.publish.full.documen
 change.stream.startup.mode change.stream.startup.mode.timestamp.start.at.operation.time textIndexFields language`;
 
 /** The URI parameters that are ours and not the driver's, in lower case. */
-export const CONNECTOR_PROPERTIES: ReadonlySet<string> = new Set(SOURCE_NAMES.toLowerCase().split(/\s+/));
+export const CONNECTOR_PROPERTIES: ReadonlySet<string> = new Set(
+	SOURCE_NAMES.toLowerCase().split(/\s+/),
+);
 
 export interface ParsedConnectionString {
 	/** What the driver gets: no collection and no connector property. */
