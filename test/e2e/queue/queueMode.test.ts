@@ -1,10 +1,12 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Decimal128 } from 'mongodb';
 import { escapesIn, MARK_ESCAPES } from '../../../scripts/chaos/escapes';
 import { Lane } from '../../../scripts/chaos/lane';
 import type { TriggerOptions } from '../../../scripts/chaos/laneWorkflow';
 import { ALL_IDS } from '../../../scripts/chaos/lifeWriter';
 import { useMongo, waitFor } from '../../support/mongo';
+import { chain, triggerNode, writeNode } from '../../support/n8n';
 import { describeInQueueMode, startQueue, type Queue } from '../../support/queueMode';
 
 const mongo = useMongo();
@@ -28,9 +30,10 @@ describeInQueueMode('queue mode, with a main and two workers', () => {
 	afterAll(() => queue?.dispose());
 
 	afterEach(async () => {
-		lane.log.release();
-		await lane.workflow.unpublish();
-		await lane.log.stop();
+		lane?.log.release();
+		await lane?.workflow.unpublish();
+		await lane?.log.stop();
+		lane = undefined;
 		const logs = [queue.main.server, ...queue.workers].map((server) => server.log());
 		expect(logs.flatMap(escapesIn)).toEqual([]);
 	});
@@ -64,6 +67,45 @@ describeInQueueMode('queue mode, with a main and two workers', () => {
 		await expect(lane.publish()).rejects.toThrow(
 			/queue mode.*Set the option 'Checkpoint Store' to 'MongoDB Collection'/,
 		);
+	});
+
+	test('a rollup of documents in version 2 follows edits and deletes, in exact decimals', async () => {
+		const { db } = mongo;
+		const orders = db.collection<any>('orders');
+		const total = new Decimal128('0.10');
+		await orders.insertMany(ALL_IDS.map((_id) => ({ _id, shop: `shop ${_id % 7}`, total })));
+		const credential = await queue.main.createCredential(mongo.uri);
+		const database = db.databaseName;
+		const trigger = triggerNode(credential, {
+			database,
+			collection: 'orders',
+			startupMode: 'copyExisting',
+			options: { checkpointStore: 'collection', maxPartitionCount: PARTITIONS },
+		});
+		const rollup = writeNode(credential, {
+			operation: 'rollup',
+			database,
+			collection: 'totals',
+			dimensions: 'shop',
+			metrics: { metric: [{ operator: 'sum', field: 'total' }] },
+		});
+		const workflow = await queue.main.publish(
+			chain(...[trigger, rollup].map((node) => ({ ...node, typeVersion: 2 }))),
+		);
+		const sums = async (name: string, field: string) => {
+			const stages = [{ $group: { _id: '$shop', sum: { $sum: field } } }, { $sort: { _id: 1 } }];
+			return JSON.stringify(await db.collection(name).aggregate(stages).toArray());
+		};
+		const isEqual = async () =>
+			(await sums('totals', '$sum_total')) === (await sums('orders', '$total'));
+		await waitFor('the copy to be counted', isEqual, PATIENT);
+
+		await orders.updateMany({ _id: { $mod: [3, 0] } }, { $inc: { total } });
+		await orders.updateMany({ shop: 'shop 1' }, { $set: { shop: 'shop 9' } });
+		await orders.deleteMany({ _id: { $mod: [5, 0] } });
+		await waitFor('the changes to be counted', isEqual, PATIENT);
+		await workflow.unpublish();
+		expect(await db.collection('totals').distinct('shop')).toEqual(await orders.distinct('shop'));
 	});
 
 	test('partitions spread over the workers, and killing one loses and double-counts nothing', async () => {
