@@ -109,9 +109,11 @@ describeInQueueMode('queue mode, with a main and two workers', () => {
 	});
 
 	test('partitions spread over the workers, and killing one loses and double-counts nothing', async () => {
+		// The workers outlive a test, so their logs also hold the executions of earlier ones.
+		const logStarts = queue.workers.map((worker) => worker.log().length);
 		await holdEveryPartition();
-		const started = queue.workers.map((worker) => worker.log().match(/started execution/g)?.length);
-		expect(started).toEqual([2, 2]);
+		const logs = queue.workers.map((worker, at) => worker.log().slice(logStarts[at]));
+		expect(logs.map((log) => log.match(/started execution/g)?.length)).toEqual([2, 2]);
 		const before = lane.log.deliveries.map(({ events }) => new Set(events.map(({ id }) => id)));
 		expect(before.reduce((sum, ids) => sum + ids.size, 0)).toBe(ALL_IDS.length);
 
