@@ -10,6 +10,7 @@ import type { PendingItem, PreparedItem, PreparedWrite, SettledItem } from '../s
 import { Batcher, type CommandBatch, MAX_BATCH_BYTES } from './batcher';
 import { Command, skippedDuplicate } from './command';
 import { findDuplicates } from './duplicates';
+import { MirrorTwinGuard } from './mirrorTwins';
 import { TwinGuard } from './twins';
 
 /** Commands in flight at once: enough to hide a slow journal flush or a distant server. */
@@ -55,13 +56,16 @@ class BulkExecutor implements BulkResult {
 	private thrown?: { error: unknown };
 	private readonly lanes: Promise<void>[] = [];
 	private readonly pacer = new Pacer();
-	private readonly twins: TwinGuard;
+	private readonly twins: TwinGuard | MirrorTwinGuard;
 
 	constructor(
 		private readonly context: WriteContext,
 		private readonly session?: ClientSession,
 	) {
-		this.twins = new TwinGuard(context, session !== undefined);
+		this.twins =
+			context.settings.operation === 'applyChanges'
+				? new MirrorTwinGuard(context)
+				: new TwinGuard(context, session !== undefined);
 	}
 
 	async run(items: Items, isOrdered: boolean): Promise<void> {

@@ -1,4 +1,6 @@
 // A twin is a second document whose key is the same value in another type.
+import type { ClientSession } from 'mongodb';
+
 import { StreamsError } from '../../support/errors';
 import { inSlices } from '../../support/steps';
 import { fieldOf, isDocument } from '../../values/bson/documents';
@@ -33,7 +35,7 @@ const isKeyed = ({ statement, settings }: PreparedWrite): boolean =>
 	statement.kind !== 'insert' &&
 	!statement.idIsGenerated;
 
-const showKey = ({ paths, values }: DocumentKey): string =>
+export const showKey = ({ paths, values }: DocumentKey): string =>
 	paths
 		.map((path, at) => `${quote(path)}: ${JSON.stringify(valueToJson(values[at], true))}`)
 		.join(', ')
@@ -53,10 +55,16 @@ const twoDocumentsError = ([first, second]: DocumentKey[]): StreamsError =>
 		"Declare the ID field under 'Field Types' to choose one, or remove the other from the collection.",
 	);
 
-/** The `keyText` of those keys that a document has. */
-async function storedKeys(command: Command, keys: readonly DocumentKey[]): Promise<Set<string>> {
-	// A refused read would abort a transaction, so the lookup stays outside it.
-	const lookup = { ...command.lookup, session: undefined };
+/**
+ * The `keyText` of those keys that a document has. A refused read would abort a transaction, so only
+ * a caller that knows it may read gives the session.
+ */
+export async function storedKeys(
+	command: Command,
+	keys: readonly DocumentKey[],
+	session?: ClientSession,
+): Promise<Set<string>> {
+	const lookup = { ...command.lookup, session };
 	const stored = new Set<string>();
 	try {
 		for (let at = 0; at < keys.length; at += KEYS_PER_LOOKUP) {

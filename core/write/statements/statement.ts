@@ -32,7 +32,7 @@ export interface Statement {
 	id?: unknown;
 	idIsGenerated?: boolean;
 	/** A change event, with the whole document that it gives, or else its edits. */
-	event?: { _id?: { _data?: unknown } };
+	event?: { _id?: { _data?: unknown }; operationType: string };
 	document?: Document;
 	edits?: readonly Edit[];
 	/** Set where no command can hold the edits, which are then made to the stored document. */
