@@ -62,8 +62,8 @@ function writingHandler(node: Node, config: Config, red: Red, line: StatusLine):
 	const closing = new AbortController();
 	line.show(CONNECTING);
 	acquireClient(connection, sample.mongoClientFactory, closing.signal).then(
-		(lease) => {
-			lease.release();
+		(handle) => {
+			handle.release();
 			line.show(CONNECTED);
 		},
 		(error: unknown) => {

@@ -1,10 +1,10 @@
 import type { MongoClient } from 'mongodb';
 
-import { acquireClient, acquireOwnClient, type ClientLease } from './clientPool';
-import { FROM_PRIMARY } from './collectionFacts';
+import { acquireClient, acquireOwnClient, type ClientHandle } from './clientPool';
 import type { ConnectionTarget } from './connectionTarget';
 import { explainError } from './explainError';
 import { checkDatabaseName } from './namespace';
+import { primaryDb } from './primaryDb';
 
 const SERVER_DATABASES = ['admin', 'config', 'local'];
 
@@ -18,16 +18,16 @@ export interface CollectionEntry {
 export async function withClient<Result>(
 	target: ConnectionTarget,
 	factoryName: string,
-	ask: (lease: ClientLease) => Promise<Result>,
+	ask: (handle: ClientHandle) => Promise<Result>,
 	acquire = acquireClient,
 ): Promise<Result> {
-	const lease = await acquire(target, factoryName);
+	const handle = await acquire(target, factoryName);
 	try {
-		return await ask(lease);
+		return await ask(handle);
 	} catch (error) {
 		throw explainError(error, target.secrets);
 	} finally {
-		lease.release();
+		handle.release();
 	}
 }
 
@@ -42,9 +42,8 @@ export async function listCollections(
 	client: MongoClient,
 	database: string,
 ): Promise<CollectionEntry[]> {
-	const found = await client
-		.db(checkDatabaseName(database))
-		.listCollections({}, { nameOnly: true, authorizedCollections: true, ...FROM_PRIMARY })
+	const found = await primaryDb(client, checkDatabaseName(database))
+		.listCollections({}, { nameOnly: true, authorizedCollections: true })
 		.toArray();
 	return found
 		.filter(({ name }) => !name.startsWith('system.'))
@@ -55,7 +54,7 @@ export async function listCollections(
 /** Says what the connection is good for, or throws what is wrong with it. */
 export async function testConnection(target: ConnectionTarget): Promise<string> {
 	const factoryName = target.properties.get('mongoclientfactory') ?? '';
-	const check = async ({ client, facts }: ClientLease): Promise<string> => {
+	const check = async ({ client, facts }: ClientHandle): Promise<string> => {
 		if (target.database) await listCollections(client, target.database);
 		else await listDatabaseNames(client);
 		return facts.topology === 'standalone'

@@ -12,7 +12,7 @@ import { explainError } from './explainError';
 import { readServerFacts, type ServerFacts } from './serverFacts';
 import { timeLimitedConnection, watchForSilence } from './silenceWatch';
 
-export interface ClientLease {
+export interface ClientHandle {
 	client: MongoClient;
 	facts: ServerFacts;
 	/** The client stays open for the next execution, unless `closeIfUnused` is set. */
@@ -31,7 +31,7 @@ class PooledClient {
 	private client?: MongoClient;
 	private isClosed = false;
 	private endSilenceWatch?: () => void;
-	readonly ready: Promise<Pick<ClientLease, 'client' | 'facts'>>;
+	readonly ready: Promise<Pick<ClientHandle, 'client' | 'facts'>>;
 
 	constructor(
 		private readonly key: string,
@@ -44,7 +44,7 @@ class PooledClient {
 	private async connect(
 		target: ConnectionTarget,
 		factoryName: string,
-	): Promise<Pick<ClientLease, 'client' | 'facts'>> {
+	): Promise<Pick<ClientHandle, 'client' | 'facts'>> {
 		const factory = findClientFactory(factoryName);
 		const client = await factory(
 			target.uri,
@@ -88,26 +88,26 @@ export async function acquireClient(
 	target: ConnectionTarget,
 	factoryName = '',
 	signal?: AbortSignal,
-): Promise<ClientLease> {
+): Promise<ClientHandle> {
 	const key = shortHash(target.uri, target.clientOptions, factoryName);
 	const pooled = pool.get(key) ?? new PooledClient(key, target, factoryName);
 	pool.set(key, pooled);
-	return await lease(pooled, target, signal);
+	return await handleFor(pooled, target, signal);
 }
 
 /** A client that logs in afresh, is lent to nobody else, and closes when it is released. */
 export async function acquireOwnClient(
 	target: ConnectionTarget,
 	factoryName = '',
-): Promise<ClientLease> {
-	return await lease(new PooledClient('', target, factoryName), target);
+): Promise<ClientHandle> {
+	return await handleFor(new PooledClient('', target, factoryName), target);
 }
 
-async function lease(
+async function handleFor(
 	pooled: PooledClient,
 	target: ConnectionTarget,
 	signal?: AbortSignal,
-): Promise<ClientLease> {
+): Promise<ClientHandle> {
 	pooled.enter();
 
 	let isHeld = true;

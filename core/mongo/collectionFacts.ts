@@ -10,6 +10,7 @@ import {
 } from 'mongodb';
 
 import { BoundedCache } from '../support/boundedCache';
+import { primaryDb } from './primaryDb';
 import { ServerCode, serverCodeOf } from './serverCodes';
 
 export interface Namespace {
@@ -66,13 +67,10 @@ export function forgetCollectionFacts(client: MongoClient): void {
 	remembered.delete(client);
 }
 
-/** A secondary can lag, and would hide a new collection from a copy or give outdated options. */
-export const FROM_PRIMARY = { readPreference: 'primary' } as const;
-
 async function listCollection(db: Db, name: string, nameOnly: boolean): Promise<CollectionFacts> {
 	// A validator is copied from here, so its numbers and patterns must stay as they are.
 	const exact = { promoteLongs: false, bsonRegExp: true };
-	const options = { nameOnly, authorizedCollections: nameOnly, ...exact, ...FROM_PRIMARY };
+	const options = { nameOnly, authorizedCollections: nameOnly, ...exact };
 	const [found] = await db.listCollections<CollectionInfo>({ name }, options).toArray();
 	return {
 		exists: found !== undefined,
@@ -100,7 +98,7 @@ export function collectionFacts(
 	return remember(
 		client,
 		`${namespaceText(target)}\0${onlyInserts}\0`,
-		() => readCollectionFacts(client.db(target.database), target.collection),
+		() => readCollectionFacts(primaryDb(client, target.database), target.collection),
 		// Taking a collection for a time series turns its updates into inserts.
 		({ type }) => onlyInserts || type === 'collection',
 	);
@@ -111,10 +109,10 @@ export function shardKeyOf(client: MongoClient, target: Namespace): Promise<stri
 	const _id = namespaceText(target);
 	const ask = async (): Promise<string[]> => {
 		try {
-			const collections = client
-				.db('config')
-				.collection<{ _id: string; key?: Document }>('collections');
-			return Object.keys((await collections.findOne({ _id }, FROM_PRIMARY))?.key ?? {});
+			const collections = primaryDb(client, 'config').collection<{ _id: string; key?: Document }>(
+				'collections',
+			);
+			return Object.keys((await collections.findOne({ _id }))?.key ?? {});
 		} catch (error) {
 			if (error instanceof MongoServerError) return [];
 			throw error;
@@ -135,7 +133,7 @@ export async function readSearchIndexNames(db: Db, name: string): Promise<string
 
 export async function readIndexes(db: Db, name: string): Promise<IndexDescriptionInfo[]> {
 	try {
-		return await db.collection(name).indexes(FROM_PRIMARY);
+		return await db.collection(name).indexes();
 	} catch (error) {
 		if (serverCodeOf(error) === NAMESPACE_NOT_FOUND) return [];
 		throw error;
@@ -154,7 +152,7 @@ export function unindexedSize(
 	target: Namespace,
 	paths: readonly string[],
 ): Promise<number> {
-	const db = client.db(target.database);
+	const db = primaryDb(client, target.database);
 	const ask = async (): Promise<number> => {
 		const indexes = await readIndexes(db, target.collection);
 		if (indexes.some((index) => paths.some((path) => serves(index, path)))) return 0;
@@ -174,7 +172,7 @@ export function uniqueIndexCollation(
 	paths: readonly string[],
 ): Promise<Document | undefined> {
 	const ask = async (): Promise<Document | undefined> => {
-		const indexes = await readIndexes(client.db(target.database), target.collection).catch(
+		const indexes = await readIndexes(primaryDb(client, target.database), target.collection).catch(
 			(error: unknown) => {
 				// A user who may not list indexes still writes, and a view has none.
 				if (error instanceof MongoServerError) return [];

@@ -62,7 +62,7 @@ export class CollectionStore implements CheckpointStore {
 	/** Takes no lease, so the holder may have moved on since. */
 	async peek(): Promise<string | undefined> {
 		const collection = await this.collection();
-		return (await collection.findOne({ _id: this.key }, { readPreference: 'primary' }))?.text;
+		return (await collection.findOne({ _id: this.key }))?.text;
 	}
 
 	async save(text: string): Promise<void> {

@@ -1,4 +1,4 @@
-import { acquireClient, type ClientLease } from '../mongo/clientPool';
+import { acquireClient, type ClientHandle } from '../mongo/clientPool';
 import { explainError } from '../mongo/explainError';
 import { Pacer } from '../support/pacer';
 import { writePrepared } from './bulk/bulkExecutor';
@@ -70,12 +70,18 @@ export async function runWrite(request: WriteRequest): Promise<WriteReport> {
 	if (itemCount === 0) return { outcomes: [], warnings: [] };
 	const warnings = new Set<string>();
 	let settings: WriteSettings | undefined;
-	let lease: ClientLease | undefined;
+	let handle: ClientHandle | undefined;
 	let outcomes: ItemOutcome[];
 	try {
 		settings = await firstSettings(request);
-		lease = await acquireClient(connection, settings.mongoClientFactory, signal);
-		const connected = { ...request, client: lease.client, server: lease.facts, settings, warnings };
+		handle = await acquireClient(connection, settings.mongoClientFactory, signal);
+		const connected = {
+			...request,
+			client: handle.client,
+			server: handle.facts,
+			settings,
+			warnings,
+		};
 		const context = await applyingEvents(connected);
 		for (const warning of [...settings.uriWarnings(), ...(await setupWarnings(context))])
 			warnings.add(warning);
@@ -84,7 +90,7 @@ export async function runWrite(request: WriteRequest): Promise<WriteReport> {
 	} catch (error) {
 		outcomes = allOutcomes(itemCount, new Map(), explainError(error, connection.secrets));
 	} finally {
-		lease?.release();
+		handle?.release();
 	}
 	outcomes = withEarlier(outcomes, request.earlierOutcomes);
 	return {

@@ -2,6 +2,7 @@ import type { ILoadOptionsFunctions, INodeListSearchResult, INodeProperties } fr
 
 import { readIndexes } from '../../core/mongo/collectionFacts';
 import { parseCollectionList } from '../../core/mongo/namespace';
+import { primaryDb } from '../../core/mongo/primaryDb';
 import { idFieldChoices } from '../../core/write/model/idFieldChoices';
 import { writeOptions } from '../../core/write/model/writeOptions';
 import { browse } from '../shared/locators';
@@ -36,7 +37,7 @@ export async function searchIdFields(this: ILoadOptionsFunctions): Promise<INode
 		const listed = chosen.trim() || target.collection;
 		if (!database || !listed) return [];
 		const names = parseCollectionList(listed);
-		return names === 'all' ? [] : await readIndexes(client.db(database), names[0]);
+		return names === 'all' ? [] : await readIndexes(primaryDb(client, database), names[0]);
 	});
 	return { results: idFieldChoices(indexes).map((value) => ({ name: value, value })) };
 }

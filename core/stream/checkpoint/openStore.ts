@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 
 import type { Db } from 'mongodb';
 
+import { primaryDb } from '../../mongo/primaryDb';
 import { ServerCode, serverCodeOf } from '../../mongo/serverCodes';
 import { CollectionStore } from '../../stores/collectionStore';
 import { DirectoryStore } from '../../stores/directoryStore';
@@ -45,7 +46,7 @@ export async function openStore(
 	connection: StreamConnection,
 ): Promise<CheckpointStore> {
 	const database = async (): Promise<Db> =>
-		(await connection.get()).client.db(settings.checkpointDatabase);
+		primaryDb((await connection.get()).client, settings.checkpointDatabase);
 	const store = await storeAt(host, settings, database);
 	if (!(store instanceof CollectionStore)) return store;
 	return {
@@ -71,7 +72,9 @@ export async function loadAcrossStores(
 	settings: StreamSettings,
 ): Promise<string | undefined> {
 	const peek = async (place: StorePlace): Promise<string | undefined> => {
-		const last = await storeAt(host, place, async () => client.db(place.checkpointDatabase));
+		const last = await storeAt(host, place, async () =>
+			primaryDb(client, place.checkpointDatabase),
+		);
 		return await (last instanceof CollectionStore ? withDeadline(last.peek()) : last.load());
 	};
 	let here = await store.load();
@@ -109,9 +112,15 @@ export async function noteStore(
 ): Promise<void> {
 	const { checkpointStore, checkpointLocation, checkpointName, checkpointDatabase } = settings;
 	if (checkpointStore === 'staticData') return;
-	const own = await host.ownStore.load().catch(() => null);
+	let own: string | undefined;
+	try {
+		own = await host.ownStore.load();
+	} catch {
+		// What cannot be read must not be overwritten, and the chosen store works without the note.
+		return;
+	}
 	const movedTo = { checkpointStore, checkpointLocation, checkpointName, checkpointDatabase };
-	if (own === null || isDeepStrictEqual(movedToOf(own), movedTo)) return;
+	if (isDeepStrictEqual(movedToOf(own), movedTo)) return;
 	const save = (): Promise<void> =>
 		host.ownStore.save(formatCheckpoint({ ...checkpoint, movedTo }));
 	if (own !== undefined) await save();

@@ -3,6 +3,7 @@ import { pipeline } from 'node:stream/promises';
 
 import { type Db, GridFSBucket, type ObjectId } from 'mongodb';
 
+import { primaryDb } from '../../mongo/primaryDb';
 import { MAJORITY } from '../../stores/collectionStore';
 import { inSlices, type Steps } from '../../support/steps';
 import { jsonText } from '../../values/bson/jsonText';
@@ -52,7 +53,7 @@ export async function storeDeadLetter(
 	reason: string,
 	attempts: number,
 ): Promise<{ database: string; collection: string; _id: string }> {
-	const db = (await connection.get()).client.db(settings.checkpointDatabase);
+	const db = primaryDb((await connection.get()).client, settings.checkpointDatabase);
 	const name = settings.deadLetterCollection;
 	const _id = `${checkpointer.checkpoint.streamId}/${keyOf(position)}`;
 	const content = await inSlices(contentOf(bytes, shape));

@@ -1,13 +1,11 @@
+import { primaryDb } from '../../mongo/primaryDb';
 import type { ClusterTime } from '../model/position';
 import { type Server, withDeadline } from './streamConnection';
 
 /** The time of the oplog's first entry. Undefined for a user who may not read it, and behind a mongos. */
 export async function readOplogStart({ client }: Server): Promise<ClusterTime | undefined> {
-	const oplog = client.db('local').collection<{ ts: ClusterTime }>('oplog.rs');
-	const first = oplog.findOne(
-		{},
-		{ sort: { $natural: 1 }, projection: { ts: 1 }, readPreference: 'primary' },
-	);
+	const oplog = primaryDb(client, 'local').collection<{ ts: ClusterTime }>('oplog.rs');
+	const first = oplog.findOne({}, { sort: { $natural: 1 }, projection: { ts: 1 } });
 	return (await withDeadline(first.catch(() => null)))?.ts;
 }
 
@@ -18,10 +16,9 @@ export async function readOplogWindow(
 ): Promise<number | undefined> {
 	const start = await readOplogStart(server);
 	if (!start) return undefined;
-	const stats = server.client
-		.db('local')
+	const stats = primaryDb(server.client, 'local')
 		.collection('oplog.rs')
-		.aggregate([{ $collStats: { storageStats: {} } }], { readPreference: 'primary' });
+		.aggregate([{ $collStats: { storageStats: {} } }]);
 	const { size, maxSize } = (await withDeadline(stats.next()))?.storageStats ?? {};
 	return (nowSeconds - start.t) / Math.min(1, Number(size) / Number(maxSize));
 }

@@ -1,5 +1,6 @@
 import type { Document } from 'mongodb';
 
+import { primaryDb } from '../../mongo/primaryDb';
 import { ServerCode, serverCodeOf } from '../../mongo/serverCodes';
 import { StreamsError } from '../../support/errors';
 import { inHostWords } from '../../support/hostWords';
@@ -88,10 +89,10 @@ export async function serverTime(context: ReadContext): Promise<ClusterTime> {
 	const parts = separately(context);
 	if (parts) return (await Promise.all(parts.map(serverTime)))[0];
 	const { server, settings } = context;
-	const db = server.client.db(settings.database);
+	const db = primaryDb(server.client, settings.database);
 	const collection = singleCollection(settings);
 	const session = server.client.startSession();
-	const options = { session, readPreference: 'primary', promoteLongs: false } as const;
+	const options = { session, promoteLongs: false };
 	try {
 		const open = {
 			pipeline: pipelineOf(context),

@@ -1,4 +1,5 @@
 import { readCollectionFacts } from '../../mongo/collectionFacts';
+import { primaryDb } from '../../mongo/primaryDb';
 import {
 	type ClusterTime,
 	type CopyPosition,
@@ -142,7 +143,7 @@ export class CopyReader {
 			time: timeOf(this.position),
 			...last,
 		});
-		const db = context.server.client.db(context.settings.database);
+		const db = primaryDb(context.server.client, context.settings.database);
 		const total = await withDeadline(db.collection(collection).estimatedDocumentCount());
 		const { collation } = (await withDeadline(readCollectionFacts(db, collection))).options;
 		const start: CopyPosition = { kind: 'copy', label, collection };

@@ -1,6 +1,6 @@
 import type { MongoClient } from 'mongodb';
 
-import { acquireClient, type ClientLease } from '../../mongo/clientPool';
+import { acquireClient, type ClientHandle } from '../../mongo/clientPool';
 import type { ConnectionTarget } from '../../mongo/connectionTarget';
 import { explainError, logText, needsReplicaSet, withoutSecrets } from '../../mongo/explainError';
 import type { ServerFacts } from '../../mongo/serverFacts';
@@ -42,7 +42,7 @@ async function readReplicaSetId(client: MongoClient): Promise<string | undefined
 
 /** A stream's hold on the pool. After a fault, the next use reads the credential again. */
 export class StreamConnection {
-	private current?: Promise<Server & { lease: ClientLease }>;
+	private current?: Promise<Server & { handle: ClientHandle }>;
 	private secrets: readonly string[] = [];
 	private readonly closing = new AbortController();
 	/** Of the server that was last in use. */
@@ -63,17 +63,17 @@ export class StreamConnection {
 		return server;
 	}
 
-	private async connect(): Promise<Server & { lease: ClientLease }> {
+	private async connect(): Promise<Server & { handle: ClientHandle }> {
 		const target = await this.readConnection();
 		this.secrets = target.secrets;
-		const lease = await acquireClient(target, this.factoryName, this.closing.signal);
-		const { client, facts } = lease;
+		const handle = await acquireClient(target, this.factoryName, this.closing.signal);
+		const { client, facts } = handle;
 		try {
 			if (facts.topology === 'standalone') throw needsReplicaSet();
 			const read = untilAborted(readReplicaSetId(client), this.closing.signal);
-			return { client, facts, lease, replicaSetId: await withDeadline(read) };
+			return { client, facts, handle, replicaSetId: await withDeadline(read) };
 		} catch (error) {
-			lease.discard();
+			handle.discard();
 			throw error;
 		}
 	}
@@ -93,8 +93,10 @@ export class StreamConnection {
 	/** Lets go of the client. One that lost the server may hold dead sockets, so it is not reused. */
 	reset(fault?: StreamsError): void {
 		this.current?.then(
-			({ lease }) =>
-				fault?.code === 'UNREACHABLE' ? lease.discard() : lease.release({ closeIfUnused: !fault }),
+			({ handle }) =>
+				fault?.code === 'UNREACHABLE'
+					? handle.discard()
+					: handle.release({ closeIfUnused: !fault }),
 			() => undefined,
 		);
 		this.current = undefined;

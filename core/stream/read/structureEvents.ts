@@ -1,6 +1,7 @@
 import { BSON, type Document, Timestamp } from 'mongodb';
 
 import { readCollectionFacts, readIndexes } from '../../mongo/collectionFacts';
+import { primaryDb } from '../../mongo/primaryDb';
 import { StreamsError } from '../../support/errors';
 import { inHostWords } from '../../support/hostWords';
 import { fieldOf } from '../../values/bson/documents';
@@ -27,7 +28,7 @@ export async function describeCollection(
 	collection: string,
 	time: ClusterTime,
 ): Promise<{ step: Step; bytes: Uint8Array }[]> {
-	const db = server.client.db(settings.database);
+	const db = primaryDb(server.client, settings.database);
 	const descriptions: [Step, Document][] = [];
 	if (settings.operationTypes.includes('create')) {
 		const { exists, options } = await withDeadline(readCollectionFacts(db, collection));

@@ -74,7 +74,7 @@ export async function checkComparisons(
 	let count = change < 0 ? writes.length : change;
 	if (comparisons.length === 0) return count;
 
-	const options = { ...lookup, projection: { _id: 1 }, readPreference: 'primary' } as const;
+	const options = { ...lookup, projection: { _id: 1 } };
 	const meetsOtherKind = async (edits: readonly ActionEdit[]): Promise<boolean> => {
 		const keys = writes.slice(0, count).map(({ statement }) => filterFor(statement.key));
 		const filter = { $and: [{ $or: keys }, { $or: edits.map(otherKindFilter) }] };

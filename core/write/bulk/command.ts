@@ -13,6 +13,7 @@ import {
 
 import { forgetCollectionFacts } from '../../mongo/collectionFacts';
 import { explainError } from '../../mongo/explainError';
+import { primaryDb } from '../../mongo/primaryDb';
 import { ServerCode } from '../../mongo/serverCodes';
 import type { StreamsError } from '../../support/errors';
 import type { DoneOutcome, FaultOutcome, ItemOutcome } from '../model/outcome';
@@ -68,7 +69,7 @@ export class Command {
 		const [{ database, collection, settings, statement }] = writes;
 		const writeConcern = session ? undefined : writeConcernFor(context.client, settings);
 		this.isAcknowledged = writeConcern?.w !== 0;
-		this.collection = context.client.db(database).collection(collection);
+		this.collection = primaryDb(context.client, database).collection(collection);
 		const shared = { session, ...(settings.comment && { comment: settings.comment }) };
 		const collation = statement.collation as CollationOptions | undefined;
 		this.lookup = collation ? { ...shared, collation } : shared;

@@ -1,12 +1,13 @@
-import { explainError } from '../../mongo/explainError';
-import { StreamsError } from '../../support/errors';
 import { forgetCollectionFacts, namespaceText } from '../../mongo/collectionFacts';
-import { writeConcernFor } from './command';
-import { writePrepared } from './bulkExecutor';
+import { explainError } from '../../mongo/explainError';
+import { primaryDb } from '../../mongo/primaryDb';
+import { StreamsError } from '../../support/errors';
 import { allOutcomes, isFault, type ItemOutcome } from '../model/outcome';
-import type { PreparedItem, PreparedWrite } from '../statements/prepare';
-import { failedCommand } from './refusal';
 import type { WriteContext } from '../model/request';
+import type { PreparedItem, PreparedWrite } from '../statements/prepare';
+import { writePrepared } from './bulkExecutor';
+import { writeConcernFor } from './command';
+import { failedCommand } from './refusal';
 import { remainingItems } from './retry';
 import { Staging } from './staging';
 
@@ -28,7 +29,7 @@ function stagingFor(
 			'Ask for at least 1 member.',
 		);
 	}
-	return new Staging(client.db(database), collection, {
+	return new Staging(primaryDb(client, database), collection, {
 		writeConcern,
 		comment: settings.comment || undefined,
 	});

@@ -18,7 +18,6 @@ export async function countByKey(
 	keys: readonly DocumentKey[],
 	lookup: LookupOptions,
 ): Promise<Map<string, number>> {
-	const options = { ...lookup, readPreference: 'primary' } as const;
 	const counts = new Map<string, number>();
 	const shapes = new Map<string, Map<string, DocumentKey>>();
 	for (const key of keys) {
@@ -37,7 +36,7 @@ export async function countByKey(
 					{ $match: { $or: distinct.map(filterFor) } },
 					{ $group: { _id: position, count: { $sum: 1 } } },
 				],
-				{ ...options, batchSize: distinct.length + 1 },
+				{ ...lookup, batchSize: distinct.length + 1 },
 			)
 			.toArray();
 		if (groups.every(({ _id }) => _id >= 0)) {
@@ -46,7 +45,7 @@ export async function countByKey(
 		}
 		// A filter also matches an array that holds the value, which the pairing above does not.
 		for (const [text, key] of shape) {
-			counts.set(text, await collection.countDocuments(filterFor(key), options));
+			counts.set(text, await collection.countDocuments(filterFor(key), lookup));
 		}
 	}
 	return counts;

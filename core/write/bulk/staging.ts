@@ -1,7 +1,6 @@
 import { type Db, type Document, ObjectId, type WriteConcern } from 'mongodb';
 
 import {
-	FROM_PRIMARY,
 	readCollectionFacts,
 	readIndexes,
 	readSearchIndexNames,
@@ -104,10 +103,7 @@ export class Staging {
 				Date.now() - ABANDONED_AFTER_MS;
 		const pattern = new RegExp(`^${STAGING_PREFIX}[0-9a-f]+_[0-9a-f]{${RUN_ID_LENGTH}}$`);
 		const found = await this.db
-			.listCollections(
-				{ name: pattern },
-				{ nameOnly: true, authorizedCollections: true, ...FROM_PRIMARY },
-			)
+			.listCollections({ name: pattern }, { nameOnly: true, authorizedCollections: true })
 			.toArray();
 		for (const { name } of found) {
 			if (name === this.name || isStale(name)) await this.db.collection(name).drop();

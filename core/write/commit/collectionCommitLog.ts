@@ -39,9 +39,8 @@ export class CollectionCommitLog implements CommitLog {
 		database: Db,
 		private readonly writer: string,
 	) {
-		// The URI's settings are for the user's data: a record is read from the primary, as numbers.
+		// The URI's settings are for the user's data: a record is read as numbers.
 		this.entries = database.collection(COMMITS_COLLECTION, {
-			readPreference: 'primary',
 			promoteValues: true,
 			promoteLongs: true,
 		});

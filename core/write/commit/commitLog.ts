@@ -1,6 +1,7 @@
 import type { ClientSession, Db } from 'mongodb';
 
 import { checkDatabaseName } from '../../mongo/namespace';
+import { primaryDb } from '../../mongo/primaryDb';
 import type { CommitHost } from '../model/commitHost';
 import type { WriteContext } from '../model/request';
 import type { CommitRecord } from './commitRecord';
@@ -28,5 +29,5 @@ export interface CommitLog {
 export function recordsDatabase(context: WriteContext, host: CommitHost): Db | undefined {
 	const { client, connection, settings, origin } = context;
 	const name = host.databaseVaries ? connection.database : settings.database || origin?.database;
-	return name ? client.db(checkDatabaseName(name)) : undefined;
+	return name ? primaryDb(client, checkDatabaseName(name)) : undefined;
 }

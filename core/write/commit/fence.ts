@@ -59,7 +59,6 @@ export class Fence {
 		private readonly batch: TriggerBatch,
 	) {
 		this.records = database.collection(DELIVERIES_COLLECTION, {
-			readPreference: 'primary',
 			readConcern: { level: 'local' },
 			promoteValues: true,
 			promoteLongs: true,

@@ -39,7 +39,7 @@ export async function unlessRepeated(
 	if (!host || !database || !origin?.batch) return await write();
 	const records: Collection<CountingRecord> = database.collection(
 		`${OWN_COLLECTION_PREFIX}counting`,
-		{ readPreference: 'primary', promoteValues: true, promoteLongs: true },
+		{ promoteValues: true, promoteLongs: true },
 	);
 	// With the format in the id, a record of another format is neither read nor changed.
 	const _id = `${COUNTING_FORMAT} ${shortHash(host.writerId)}`;

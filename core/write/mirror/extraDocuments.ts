@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { ClientSession, CollationOptions, Document } from 'mongodb';
 
 import { type Namespace, namespaceText, readCollectionFacts } from '../../mongo/collectionFacts';
+import { primaryDb } from '../../mongo/primaryDb';
 import type { CopiedIds } from '../../origin';
 import { StreamsError } from '../../support/errors';
 import { inHostWords } from '../../support/hostWords';
@@ -96,7 +97,7 @@ export class ExtraDocuments {
 		if (isSourceName && matchWithSource(context) !== 'different') {
 			refuse('the target may be the source itself', "Choose another 'Database' or 'Collection'");
 		}
-		const db = context.client.db(target.database);
+		const db = primaryDb(context.client, target.database);
 		const { exists, options } = await readCollectionFacts(db, target.collection);
 		if (!exists) return undefined;
 		const order = ({ version: _version, ...rules }: Document = {}): Document => ({ ...rules });
@@ -158,8 +159,10 @@ export class ExtraDocuments {
 			{ $match: { $nor: [inRange(copied, 'id')] } },
 			{ $limit: 1 },
 		];
-		const documents = context.client.db(this.target.database).collection(this.target.collection);
-		const outside = await documents.aggregate(pipeline, { readPreference: 'primary' }).toArray();
+		const documents = primaryDb(context.client, this.target.database).collection(
+			this.target.collection,
+		);
+		const outside = await documents.aggregate(pipeline).toArray();
 		if (outside.length > 0) refuseOtherIds();
 	}
 }

@@ -8,6 +8,7 @@ import {
 	type WriteConcern,
 } from 'mongodb';
 
+import { primaryDb } from '../../mongo/primaryDb';
 import { OWN_COLLECTION_PREFIX } from '../../stores/store';
 import { StreamsError } from '../../support/errors';
 import { fieldOf } from '../../values/bson/documents';
@@ -61,9 +62,7 @@ export async function findExact(
 	filter: Document,
 	options: FindOptions,
 ): Promise<Document[]> {
-	const found = await collection
-		.find(filter, { ...options, raw: true, readPreference: 'primary' })
-		.toArray();
+	const found = await collection.find(filter, { ...options, raw: true }).toArray();
 	return found.map(
 		(bytes) => toBsonValue(bsonToJson(bytes as unknown as Uint8Array, true)) as Document,
 	);
@@ -81,7 +80,7 @@ export class MirrorRecords {
 		database: string,
 		readonly session?: ClientSession,
 	) {
-		this.db = client.db(database);
+		this.db = primaryDb(client, database);
 		this.collection = this.db.collection(MIRROR_COLLECTION);
 		this.options = session ? { session } : { writeConcern: writeConcernFor(client, settings) };
 	}

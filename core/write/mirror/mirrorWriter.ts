@@ -1,6 +1,6 @@
 import { BSON, type ClientSession, type Document, MongoError, MongoErrorLabel } from 'mongodb';
 
-import { FROM_PRIMARY, type Namespace, namespaceText } from '../../mongo/collectionFacts';
+import { type Namespace, namespaceText } from '../../mongo/collectionFacts';
 import { explainError } from '../../mongo/explainError';
 import { ServerCode, serverCodeOf } from '../../mongo/serverCodes';
 import type { StreamsError } from '../../support/errors';
@@ -181,9 +181,9 @@ export class MirrorWriter {
 			if (replaced.streamId !== context.origin?.batch?.streamId) {
 				// A rewound trigger may be filling the target anew, and then needs the old events.
 				if (!replaced.uuid) continue;
-				uuids ??= (
-					await records.db.listCollections({}, { nameOnly: false, ...FROM_PRIMARY }).toArray()
-				).map(({ info }) => info?.uuid?.toString('hex').replaceAll('-', ''));
+				uuids ??= (await records.db.listCollections({}, { nameOnly: false }).toArray()).map(
+					({ info }) => info?.uuid?.toString('hex').replaceAll('-', ''),
+				);
 				if (!uuids.includes(replaced.uuid)) continue;
 			}
 			pass.replaced.set(namespaceText(target), replaced);

@@ -111,7 +111,7 @@ class Unparker {
 		const { collection } = record._id;
 		const ids = all.flatMap(({ _id }) => (_id.collection === collection ? [_id.name] : []));
 		const filter: Document = { $and: [filterFor({ paths, values }), { _id: { $in: ids } }] };
-		const options = { projection: { _id: 1 }, readPreference: 'primary' } as const;
+		const options = { projection: { _id: 1 } };
 		return (await db.collection(collection).findOne(filter, options)) !== null;
 	}
 

@@ -9,6 +9,7 @@ import type {
 } from 'mongodb';
 
 import type { Namespace } from '../../mongo/collectionFacts';
+import { primaryDb } from '../../mongo/primaryDb';
 import { documentOf, fieldsOf } from '../../values/bson/documents';
 import type { JsonObject } from '../../values/bson/json';
 import { valueToJson } from '../../values/ejson/fromBson';
@@ -58,8 +59,8 @@ export class GroupStore {
 		target: Namespace,
 	) {
 		const { client, settings } = context;
-		const database = client.db(target.database);
-		this.collection = database.collection(target.collection, { readPreference: 'primary' });
+		const database = primaryDb(client, target.database);
+		this.collection = database.collection(target.collection);
 		this.comment = settings.comment ? { comment: settings.comment } : {};
 	}
 

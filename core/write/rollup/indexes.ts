@@ -9,6 +9,7 @@ import {
 	namespaceText,
 	readIndexes,
 } from '../../mongo/collectionFacts';
+import { primaryDb } from '../../mongo/primaryDb';
 import { ServerCode, serverCodeOf } from '../../mongo/serverCodes';
 import { BoundedCache } from '../../support/boundedCache';
 import { StreamsError } from '../../support/errors';
@@ -35,7 +36,7 @@ async function createIndex(
 	target: Namespace,
 	index: IndexDescription,
 ): Promise<void> {
-	const db = client.db(target.database);
+	const db = primaryDb(client, target.database);
 	try {
 		await db.collection(target.collection).createIndexes([index]);
 	} catch (error) {

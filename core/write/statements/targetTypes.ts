@@ -7,6 +7,7 @@ import {
 	readCollectionFacts,
 	remember,
 } from '../../mongo/collectionFacts';
+import { primaryDb } from '../../mongo/primaryDb';
 import { ServerCode, serverCodeOf } from '../../mongo/serverCodes';
 import { isPlainObject } from '../../values/bson/documents';
 import { elementsOf, ElementType, type RawValue } from '../../values/bson/rawDocument';
@@ -110,7 +111,7 @@ function noteValidator(root: Findings, validator: Document): void {
 /** The lowest and the highest `_id`s: the same documents each time, and both ends of mixed `_id`s. */
 async function readSample(collection: Collection, hasIdIndex: boolean): Promise<Uint8Array[]> {
 	const read = async (direction: 1 | -1, limit: number): Promise<Uint8Array[]> => {
-		const options = { limit, singleBatch: true, raw: true, readPreference: 'primary' } as const;
+		const options = { limit, singleBatch: true, raw: true };
 		const cursor = collection.find<Uint8Array>({}, { ...options, batchSize: limit });
 		const documents = await (hasIdIndex ? cursor.sort({ _id: direction }) : cursor).toArray();
 		let bytes = 0;
@@ -154,7 +155,7 @@ export async function targetTypes(
 	target: Namespace,
 ): Promise<TargetTypes | undefined> {
 	const ask = async (): Promise<{ types?: TargetTypes; isEmpty: boolean }> => {
-		const db = client.db(target.database);
+		const db = primaryDb(client, target.database);
 		const { exists, type, options } = await readCollectionFacts(db, target.collection);
 		if (!exists || type === 'view') return { isEmpty: true };
 		const sample = await readSample(db.collection(target.collection), type === 'collection').catch(

@@ -25,11 +25,11 @@ describe('the pool', () => {
 	const target = (suffix = '') => resolveConnection({ connectionString: mongo.uri + suffix });
 
 	test('one connection is one client, whatever its connector properties, and another is another', async () => {
-		const leases = await Promise.all(
+		const handles = await Promise.all(
 			[target(), target('&convertJson=any'), target('&w=1')].map((each) => acquireClient(each)),
 		);
-		expect(leases[1].client).toBe(leases[0].client);
-		expect(leases[2].client).not.toBe(leases[0].client);
+		expect(handles[1].client).toBe(handles[0].client);
+		expect(handles[2].client).not.toBe(handles[0].client);
 	});
 
 	test('a client closes when it has been idle, and not while it is used', async () => {

@@ -2,6 +2,7 @@ import { MongoClient, ObjectId } from 'mongodb';
 
 import { listCollections } from '../../../core/mongo/browse';
 import { readCollectionFacts, readIndexes } from '../../../core/mongo/collectionFacts';
+import { primaryDb } from '../../../core/mongo/primaryDb';
 import { useMongo, waitFor, withServer } from '../../support/mongo';
 import { FAILED, insertIds, numbers, SUCCEEDED, useStreams } from '../../support/streamHost';
 
@@ -113,10 +114,12 @@ test('a copy does not ask a lagging secondary which collections and indexes ther
 					direct(member, (admin) => admin.command({ configureFailPoint: 'rsSyncApplyStop', mode })),
 				),
 			);
-		const client = await MongoClient.connect(`${uri}&readPreference=secondary`);
+		const client = await MongoClient.connect(
+			`${uri}&readPreference=secondary&readPreferenceTags=&maxStalenessSeconds=120`,
+		);
 		await replicate('alwaysOn');
 		try {
-			const lagging = client.db(db.databaseName);
+			const viaPrimary = primaryDb(client, db.databaseName);
 			// Some may still get through, in a batch that the members have begun to apply.
 			const name = await waitFor('a collection that the secondaries lack', async () => {
 				const made = `rows${new ObjectId()}`;
@@ -133,8 +136,8 @@ test('a copy does not ask a lagging secondary which collections and indexes ther
 				name,
 				type: 'collection',
 			});
-			expect((await readCollectionFacts(lagging, name)).exists).toBe(true);
-			expect(await readIndexes(lagging, name)).toMatchObject([{ name: '_id_' }]);
+			expect((await readCollectionFacts(viaPrimary, name)).exists).toBe(true);
+			expect(await readIndexes(viaPrimary, name)).toMatchObject([{ name: '_id_' }]);
 		} finally {
 			await Promise.all([replicate('off'), client.close()]);
 		}

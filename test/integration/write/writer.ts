@@ -52,9 +52,9 @@ export function useWriter() {
 	}
 
 	async function writerClient(uri = monitoredUri) {
-		const lease = await acquireClient(resolveConnection({ connectionString: uri }));
-		lease.release();
-		return lease;
+		const handle = await acquireClient(resolveConnection({ connectionString: uri }));
+		handle.release();
+		return handle;
 	}
 
 	/** The commands that the writer sends from now on. */

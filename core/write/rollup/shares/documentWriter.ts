@@ -2,6 +2,7 @@ import type { Filter } from 'mongodb';
 
 import { namespaceText } from '../../../mongo/collectionFacts';
 import { explainError } from '../../../mongo/explainError';
+import { primaryDb } from '../../../mongo/primaryDb';
 import { shortHash } from '../../../support/hash';
 import { Pacer } from '../../../support/pacer';
 import { type Chunk, type ChunkWriter, unconfirmedOutcomes } from '../../commit/commitChunks';
@@ -44,7 +45,7 @@ export class DocumentWriter implements ChunkWriter {
 		const { context, plan, target } = rollup;
 		const { client, host, origin, server } = context;
 		if (host && origin?.batch)
-			this.fence = new Fence(client.db(target.database), host.writerId, origin.batch);
+			this.fence = new Fence(primaryDb(client, target.database), host.writerId, origin.batch);
 		this.contendsFor = [server.deploymentId, namespaceText(target)].join();
 		this.limit = Math.floor(MAX_CHUNK_GROUP_BYTES / plan.usualGroupBytes);
 	}

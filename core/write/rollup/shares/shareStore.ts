@@ -8,6 +8,7 @@ import type {
 } from 'mongodb';
 
 import type { Namespace } from '../../../mongo/collectionFacts';
+import { primaryDb } from '../../../mongo/primaryDb';
 import { OWN_COLLECTION_PREFIX } from '../../../stores/store';
 import { StreamsError } from '../../../support/errors';
 import { shortHash } from '../../../support/hash';
@@ -63,8 +64,7 @@ export class ShareStore {
 	) {
 		const { database, collection } = sharesOf(target);
 		// The URI's settings are for the user's data.
-		this.shares = client.db(database).collection(collection, {
-			readPreference: 'primary',
+		this.shares = primaryDb(client, database).collection(collection, {
 			promoteValues: true,
 			promoteLongs: true,
 			ignoreUndefined: true,
