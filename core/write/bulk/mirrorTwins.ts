@@ -1,7 +1,8 @@
 // Without 'Match Types', a mirror stores an ObjectId or a date as text. Exact events miss such an ID.
 import type { Collection } from 'mongodb';
 
-import { FROM_PRIMARY, remember } from '../../mongo/collectionFacts';
+import { remember } from '../../mongo/collectionFacts';
+import { primaryDb } from '../../mongo/primaryDb';
 import { StreamsError } from '../../support/errors';
 import { isDocument } from '../../values/bson/documents';
 import { valueToJson } from '../../values/ejson/fromBson';
@@ -25,7 +26,7 @@ function textKeyOf(id: unknown): DocumentKey | undefined {
 /** Text sorts above numbers and below the other types, so one end of the index shows it. */
 async function mayHoldTextIds(collection: Collection): Promise<boolean> {
 	const isText = async (direction: 1 | -1): Promise<boolean> => {
-		const options = { sort: { _id: direction }, projection: { _id: 1 }, ...FROM_PRIMARY };
+		const options = { sort: { _id: direction }, projection: { _id: 1 } };
 		const id: unknown = (await collection.findOne({}, options))?._id;
 		return typeof id === 'string' || (isDocument(id) && !textKeyOf(id));
 	};
@@ -55,7 +56,9 @@ export class MirrorTwinGuard {
 		const { context } = this;
 		if (!context.settings.matchTypes) return;
 		if (!writes.some(({ statement }) => typeof statement.id === 'object')) return;
-		const collection = context.client.db(writes[0].database).collection(writes[0].collection);
+		const collection = primaryDb(context.client, writes[0].database).collection(
+			writes[0].collection,
+		);
 		const question = `\0text IDs\0${collection.namespace}`;
 		const ask = (): Promise<boolean> => mayHoldTextIds(collection);
 		if (!(await remember(context.client, question, ask, () => true))) return;
