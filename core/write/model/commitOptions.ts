@@ -22,7 +22,7 @@ export const commitOptions = {
 	checkpointStore: choiceOption({
 		label: 'Checkpoint Store',
 		description:
-			"Where to record which input has been written, so that a repeat is skipped. Without this option it is 'MongoDB Collection' for a rollup, and behind the trigger for the actions 'Increment' and 'Append to List'. Otherwise it is 'None'.",
+			"Where to record which input has been written, so that a repeat is skipped. Without this option it is 'MongoDB Collection' for a rollup, with a 'Batch ID', and behind the trigger for the actions 'Increment' and 'Append to List'. Otherwise it is 'None'.",
 		default: 'none',
 		choices: [
 			{
