@@ -1,6 +1,7 @@
 import { isDocument } from '../../values/bson/documents';
 import { ValueFault } from '../../values/bson/valueFault';
-import { canonicalValue, plainText } from './valueKey';
+import { canonicalValue } from '../../values/bson/canonicalValue';
+import { plainText } from './valueKey';
 
 const MAX_DIMENSION_LENGTH = 2000;
 

@@ -1,6 +1,7 @@
-import { BSON, Decimal128, type Document, Double, Int32, Long, ObjectId } from 'mongodb';
+import { BSON, Decimal128, type Document, Double, Int32, ObjectId } from 'mongodb';
 
 import { StreamsError } from '../../support/errors';
+import { canonicalValue, isLong } from '../../values/bson/canonicalValue';
 import { blankObject, fieldOf, fieldsOf, isDocument, setField } from '../../values/bson/documents';
 import type { FieldAction } from '../model/fieldActions';
 import { GIVE_AN_ID, missingIdError } from './missingId';
@@ -82,9 +83,11 @@ function valueText(value: unknown): string {
 	if (typeof value === 'number' || value instanceof Int32 || value instanceof Double) {
 		return numberText(value.valueOf());
 	}
-	if (typeof value === 'bigint' || value instanceof Long || value instanceof Decimal128) {
-		const digits = value.toString().replace(/\.0*$/, '');
-		return /^(0|-?[1-9]\d*)$/.test(digits) ? digits : numberText(Number(digits));
+	if (typeof value === 'bigint') return value.toString();
+	if (isLong(value) || value instanceof Decimal128) {
+		const number = canonicalValue(value);
+		if (number instanceof Decimal128) return `d${number.toString()}`;
+		return typeof number === 'number' ? numberText(number) : String(number);
 	}
 	if (Array.isArray(value)) return `[${value.map(valueText).join()}]`;
 	if (isDocument(value)) return `{${valueText(fieldsOf(value))}}`;

@@ -10,7 +10,8 @@ import { valueToJson } from '../../../values/ejson/fromBson';
 import { DEFAULT_VALUE_OPTIONS } from '../../../values/toBson';
 import { isChangeEvent } from '../../statements/eventItems';
 import { valueAtPath, valueUnderHeading } from '../fieldPath';
-import { canonicalValue, plainText } from '../valueKey';
+import { canonicalValue } from '../../../values/bson/canonicalValue';
+import { plainText } from '../valueKey';
 
 /** What one item means for the shares. */
 export type DocumentChange =
