@@ -7,29 +7,16 @@ import {
 	NotedType,
 	valueDigest,
 } from './notes/noteFormat';
-import { noteTakerOf, SEEN_SIZE } from './notes/noteTaker';
-
-const LONGEST_LOOK_ALIKE = 48;
-
-/** Whether Write could take this text for an id, a date, a number or a boolean, unless it is told. */
-export function looksTyped(text: string): boolean {
-	const { length } = text;
-	if (length > LONGEST_LOOK_ALIKE) return false;
-	const first = text.charCodeAt(0);
-	// From the plus sign to the nine.
-	if (first >= 0x2b && first <= 0x39) return true;
-	return length === 24 || length === 32 || length === 36 || text === 'true' || text === 'false';
-}
+import { LOOK_ALIKE, type NoteTaker, noteTakerOf, SEEN_SIZE, UNDIGESTED } from './notes/noteTaker';
 
 /** A plain value needs a note only to tell it from a typed one of the same name. */
-function namesToNote(seenByItem: unknown[][]): Set<number> {
+function namesToNote(takers: (NoteTaker | undefined)[]): Set<number> {
 	const names = new Set([ID_NAME]);
-	for (const seen of seenByItem) {
-		for (let at = 0; at < seen.length; at += SEEN_SIZE) {
-			const value = seen[at + 3];
-			if (seen[at + 2] !== NotedType.plain || (typeof value === 'string' && looksTyped(value))) {
-				names.add(seen[at] as number);
-			}
+	for (const taker of takers) {
+		if (!taker) continue;
+		const { words, start, end } = taker;
+		for (let at = start; at < end; at += SEEN_SIZE) {
+			if (words[at + 2] % UNDIGESTED !== NotedType.plain) names.add(words[at + 3]);
 		}
 	}
 	return names;
@@ -37,32 +24,38 @@ function namesToNote(seenByItem: unknown[][]): Set<number> {
 
 /** The type notes on a batch of decoded items. Undefined if they need none, as Extended JSON does. */
 export function listNotes(items: readonly object[]): string | undefined {
-	const seenByItem = items.map((item) => noteTakerOf(item)?.seen ?? []);
-	const count = seenByItem.reduce((sum, { length }) => sum + length / SEEN_SIZE, 0);
-	if (count === 0) return undefined;
-	const names = namesToNote(seenByItem);
+	const takers = items.map(noteTakerOf);
+	const seen = takers.reduce((sum, taker) => sum + (taker ? taker.end - taker.start : 0), 0);
+	if (seen === 0) return undefined;
+	const names = namesToNote(takers);
 	const starts = new Int32Array(items.length + 1);
-	const notes = new Int32Array(count * NOTE_SIZE);
+	const notes = new Int32Array((seen / SEEN_SIZE) * NOTE_SIZE);
 	const nameLists = new Map<string, number>();
 	let end = 0;
-	for (const [item, seen] of seenByItem.entries()) {
-		for (let at = 0; at < seen.length; at += SEEN_SIZE) {
-			const name = seen[at] as number;
+	takers.forEach((taker, item) => {
+		for (let at = taker?.start ?? 0; taker && at < taker.end; at += SEEN_SIZE) {
+			const { words } = taker;
+			const name = words[at + 3];
 			if (!names.has(name)) continue;
-			let type = seen[at + 2] as number;
-			const value = seen[at + 3] as string | number | object;
-			if (typeof value !== 'object') notes[end] = valueDigest(name, value);
-			else {
-				const fields = Array.isArray(value) ? (value as string[]) : Object.keys(value);
-				notes[end] = documentDigest(fields.filter(isSpecialName));
-				if (type === NotedType.document) type += indexIn(nameLists, fields.join('\0'));
+			let digest = words[at];
+			let type = words[at + 2] === LOOK_ALIKE ? NotedType.plain : words[at + 2];
+			if (type >= UNDIGESTED) {
+				type -= UNDIGESTED;
+				const value = taker.undigested[digest];
+				if (typeof value === 'string') digest = valueDigest(name, value);
+				else {
+					const fields = Array.isArray(value) ? (value as string[]) : Object.keys(value);
+					digest = documentDigest(fields.filter(isSpecialName));
+					if (type === NotedType.document) type += indexIn(nameLists, fields.join('\0'));
+				}
 			}
-			notes[end + 1] = seen[at + 1] as number;
+			notes[end] = digest;
+			notes[end + 1] = words[at + 1];
 			notes[end + 2] = type;
 			end += NOTE_SIZE;
 		}
 		starts[item + 1] = end;
-	}
+	});
 	return formatNotes({
 		names,
 		starts,

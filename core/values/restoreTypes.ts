@@ -32,6 +32,9 @@ interface Name extends NameDigests {
 	isNoted: boolean;
 }
 
+/** How far a value's note is looked for, before an index pays. */
+const MAX_SEARCH = 128 * NOTE_SIZE;
+
 /** An event names its document twice. */
 let lastId: { hex?: unknown; id?: ObjectId } = {};
 
@@ -80,6 +83,7 @@ export class TypeRestorer {
 	private sourceIndex?: NoteIndex;
 	/** The note on the next value, if the item is unchanged. Such an item needs no index. */
 	private next = 0;
+	private start = 0;
 	private end = 0;
 	private valuesLeft = 0;
 
@@ -113,7 +117,7 @@ export class TypeRestorer {
 		const source = this.sourceOf(item, paired);
 		if (source !== this.source) this.sourceIndex = undefined;
 		this.source = source;
-		this.next = source === undefined ? 0 : starts[source];
+		this.next = this.start = source === undefined ? 0 : starts[source];
 		this.end = source === undefined ? 0 : starts[source + 1];
 	}
 
@@ -145,10 +149,10 @@ export class TypeRestorer {
 
 	/** For an item of unknown source, only what holds throughout the batch is known. */
 	private index(): NoteIndex {
-		const { starts, notes } = this.batch;
+		const { notes } = this.batch;
 		if (this.source === undefined)
 			return (this.batchIndex ??= new NoteIndex(notes, 0, notes.length));
-		return (this.sourceIndex ??= new NoteIndex(notes, starts[this.source], this.end));
+		return (this.sourceIndex ??= new NoteIndex(notes, this.start, this.end));
 	}
 
 	private digestsOf(name: string): Name {
@@ -190,11 +194,19 @@ export class TypeRestorer {
 
 	private scalar(json: string | number, name: number, path: number, pathInEvent: number): unknown {
 		const { notes } = this.batch;
-		const { next } = this;
+		const { start, end } = this;
 		const digest = valueDigest(name, json);
-		if (next < this.end && notes[next] === digest && notes[next + 1] === path) {
-			this.next += NOTE_SIZE;
-			return typed(json, notes[next + 2]);
+		// An event's fields stand in another order than its notes, so the search goes on and round.
+		for (
+			let at = this.next, left = Math.min(end - start, MAX_SEARCH);
+			left > 0;
+			left -= NOTE_SIZE
+		) {
+			if (at === end) at = start;
+			at += NOTE_SIZE;
+			if (notes[at - NOTE_SIZE] !== digest || notes[at - NOTE_SIZE + 1] !== path) continue;
+			this.next = at;
+			return typed(json, notes[at - 1]);
 		}
 		return typed(json, this.index().typeOf(digest, path, pathInEvent) ?? NotedType.plain);
 	}

@@ -33,6 +33,10 @@ const codeLists = Array.from({ length: LONGEST_SHORT_TEXT + 1 }, (_, length) =>
 );
 const HEX_DIGITS = Buffer.from('0123456789abcdef');
 
+// Inside n8n, a spread of the codes takes about ten times as long.
+// eslint-disable-next-line prefer-spread
+const textOf = (codes: number[]): string => String.fromCharCode.apply(null, codes);
+
 /** Decodes a BSON string. Short ASCII text is built here, which costs less than a call into Node's decoder. */
 export function stringAt(bytes: Buffer, start: number): string {
 	const length = int32At(bytes, start) - 1;
@@ -41,7 +45,7 @@ export function stringAt(bytes: Buffer, start: number): string {
 		const codes = codeLists[length];
 		let bits = 0;
 		for (let index = 0; index < length; index++) bits |= codes[index] = bytes[first + index];
-		if (bits < 0x80) return String.fromCharCode(...codes);
+		if (bits < 0x80) return textOf(codes);
 	}
 	return bytes.toString('utf8', first, first + length);
 }
@@ -59,7 +63,7 @@ export function objectIdHexAt(bytes: Buffer, start: number): string {
 		codes[2 * index] = HEX_DIGITS[byte >> 4];
 		codes[2 * index + 1] = HEX_DIGITS[byte & 15];
 	}
-	return (lastId.hex = String.fromCharCode(...codes));
+	return (lastId.hex = textOf(codes));
 }
 
 /** An Int64 as a number, exact only if that is a safe integer; otherwise use `int64TextAt`. */

@@ -6,26 +6,52 @@ import {
 	type NameDigests,
 	NotedType,
 	ROOT_PATH,
+	valueDigest,
 } from './noteFormat';
 
-/** The slots of one value in `NoteTaker.seen`: its own name, its path, its type, and itself. */
+/** The words of one value in `NoteTaker.words`: its digest, its path, its type, and its own name. */
 export const SEEN_SIZE = 4;
+/** In place of the type, for plain text that `looksTyped`. */
+export const LOOK_ALIKE = -1;
+/** Added to the type where the first word is no digest, but an index into `undigested`. */
+export const UNDIGESTED = 1024;
 
-/** Items are mostly alike, and an array that is sized up front costs less than one that grows. */
-let usualLength = 0;
-const LONGEST_USUAL = 1024;
+const LONGEST_LOOK_ALIKE = 48;
+const SLAB_WORDS = 16 * 1024;
+
+/** Whether Write could take this text for an id, a date, a number or a boolean, unless it is told. */
+export function looksTyped(text: string): boolean {
+	const { length } = text;
+	if (length > LONGEST_LOOK_ALIKE) return false;
+	const first = text.charCodeAt(0);
+	// From the plus sign to the nine.
+	if (first >= 0x2b && first <= 0x39) return true;
+	return length === 24 || length === 32 || length === 36 || text === 'true' || text === 'false';
+}
+
+const NO_WORDS = new Int32Array(0);
+
+/** The taker that finished last. The next one goes on in its slab, which no collector has to copy. */
+let finished: { words: Int32Array; end: number } | undefined;
 
 /** Follows the decoders through one item, and keeps what its plain JSON does not show. */
 export class NoteTaker {
-	/** Digests are left for later, since most values turn out to need no note. */
-	readonly seen = new Array<unknown>(usualLength);
-	private length = 0;
+	/** This item's are those from `start` up to `end`. */
+	words: Int32Array = finished?.words ?? NO_WORDS;
+	start = finished?.end ?? 0;
+	end = this.start;
+	/** Long texts and objects, in their order. Their digests are left for later, as few need a note. */
+	readonly undigested: (string | object)[] = [];
 	/** The texts that were made from numbers. */
 	numberTexts?: string[];
 	/** These three describe the value that is being decoded. */
 	path = ROOT_PATH;
 	name = ANY_NAME;
 	type: number = NotedType.plain;
+
+	constructor() {
+		finished = undefined;
+	}
 
 	enterField(parent: number, name: NameDigests): void {
 		this.path = fieldPath(parent, name);
@@ -40,33 +66,49 @@ export class NoteTaker {
 
 	/** Takes a value that is no document or array. An object is therefore a wrapper. */
 	add(value: unknown): void {
-		if (typeof value === 'string' || Number.isInteger(value)) {
-			this.keep(this.name, this.path, this.type, value);
-		} else if (typeof value === 'object' && value !== null) {
-			this.keep(ANY_NAME, this.path, NotedType.plain, value);
-		}
+		const { name, path, type } = this;
 		this.type = NotedType.plain;
+		if (typeof value === 'string') {
+			const mark = type === NotedType.plain && looksTyped(value) ? LOOK_ALIKE : type;
+			if (value.length > LONGEST_LOOK_ALIKE) this.keepUndigested(value, path, mark, name);
+			else this.keep(valueDigest(name, value), path, mark, name);
+		} else if (Number.isInteger(value))
+			this.keep(valueDigest(name, value as number), path, type, name);
+		else if (typeof value === 'object' && value !== null) {
+			this.keepUndigested(value, path, NotedType.plain, ANY_NAME);
+		}
 	}
 
 	/** Takes a document that has a special name. */
 	addDocument(path: number, names: string[]): void {
-		this.keep(ANY_NAME, path, NotedType.document, names);
+		this.keepUndigested(names, path, NotedType.document, ANY_NAME);
 	}
 
 	/** Ends the item, and says whether anything was kept. */
 	finish(): boolean {
-		this.seen.length = this.length;
-		usualLength = Math.min(this.length, LONGEST_USUAL);
-		return this.length > 0;
+		// The slab of a huge item must not outlive it.
+		if (this.words.length <= SLAB_WORDS) finished = { words: this.words, end: this.end };
+		return this.end > this.start;
 	}
 
-	private keep(name: number, path: number, type: number, value: unknown): void {
-		const { seen, length } = this;
-		seen[length] = name;
-		seen[length + 1] = path;
-		seen[length + 2] = type;
-		seen[length + 3] = value;
-		this.length = length + SEEN_SIZE;
+	private keepUndigested(value: string | object, path: number, type: number, name: number): void {
+		this.keep(this.undigested.push(value) - 1, path, type + UNDIGESTED, name);
+	}
+
+	private keep(digest: number, path: number, type: number, name: number): void {
+		if (this.end === this.words.length) {
+			const own = this.words.subarray(this.start, this.end);
+			this.words = new Int32Array(Math.max(SLAB_WORDS, 2 * own.length));
+			this.words.set(own);
+			this.start = 0;
+			this.end = own.length;
+		}
+		const { words, end } = this;
+		words[end] = digest;
+		words[end + 1] = path;
+		words[end + 2] = type;
+		words[end + 3] = name;
+		this.end = end + SEEN_SIZE;
 	}
 }
 

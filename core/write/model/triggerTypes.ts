@@ -1,7 +1,7 @@
 import type { TriggerOrigin } from '../../origin';
 import { atOnce } from '../../support/steps';
-import { looksTyped } from '../../values/listNotes';
 import { parseNotes, type TypeNotes } from '../../values/notes/noteFormat';
+import { looksTyped } from '../../values/notes/noteTaker';
 import { TypeRestorer } from '../../values/restoreTypes';
 import { DocumentText, readItem } from './documentParameter';
 import type { WriteContext } from './request';
