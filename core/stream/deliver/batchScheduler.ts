@@ -53,7 +53,8 @@ export class BatchScheduler {
 				checkpointer.advance(buffer.end);
 				if (buffer.isClosed && inFlight.size === 0) return;
 			}
-			if (!buffer.hasBatch || !this.hasRoom()) await buffer.nextChange(signal);
+			buffer.isAwaited = this.hasRoom();
+			if (!buffer.hasBatch || !buffer.isAwaited) await buffer.nextChange(signal);
 			else if (performance.now() < nextRoundAt)
 				await pause(nextRoundAt - performance.now(), signal);
 			else {

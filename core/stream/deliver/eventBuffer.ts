@@ -13,7 +13,10 @@ export class EventBuffer {
 	/** Nothing more will come. */
 	isClosed = false;
 	private bytes = 0;
+	private meanBytes = 1;
 	isCaughtUp = true;
+	/** Whether a batch could go now, if there were one. */
+	isAwaited = true;
 	/** The most events in a batch that is cut now. */
 	batchSize: number;
 	private waiters: (() => void)[] = [];
@@ -32,6 +35,11 @@ export class EventBuffer {
 		return this.events.length >= this.batchSize * maxPartitionCount || this.bytes >= maxBytes;
 	}
 
+	/** How many events like the latest ones a batch takes. */
+	get eventsPerBatch(): number {
+		return Math.min(this.batchSize, Math.ceil(MAX_BATCH_BYTES / this.meanBytes));
+	}
+
 	/** A backlog is left to fill whole batches; a lone event is not held back. */
 	get hasBatch(): boolean {
 		return this.events.length > 0 && (this.isFull || this.isCaughtUp || this.isClosed);
@@ -42,6 +50,7 @@ export class EventBuffer {
 			this.events.push(event);
 			this.bytes += event.bytes.length;
 		}
+		if (this.events.length > 0) this.meanBytes = this.bytes / this.events.length;
 		this.end = end;
 		this.isCaughtUp = isCaughtUp;
 		this.wake();

@@ -1,3 +1,4 @@
+import { Pacer } from '../../support/pacer';
 import { checkNotUndone } from '../checkpoint/lostHistory';
 import { type ClusterTime, timeOf } from '../model/position';
 import { copyProgress, type ReadState, stateAt } from '../model/readState';
@@ -37,22 +38,26 @@ export async function fillBuffer(
 ): Promise<void> {
 	const { host, shape, signal } = session;
 	const recovery = new Recovery(host, session.connection, signal);
+	// Decoding ahead fills the time in which the running batch waits for a database.
+	const canWait = (): boolean => !buffer.isAwaited && !signal.aborted;
 	let { lastEventTime } = session.checkpointer.checkpoint;
 	for (;;) {
 		try {
 			const context = {
 				...(await readContext(session, shape.stages)),
-				batchSize: () => buffer.batchSize,
+				batchSize: () => buffer.eventsPerBatch,
 			};
 			await checkNotUndone(context, lastEventTime);
 			const follow = followCopy(session, buffer.end);
 			for await (const page of readOnwards(context, buffer.end, until)) {
 				recovery.succeeded();
+				// One page waits undecoded, so that the server reads while the host saves an execution.
+				while (buffer.isFull) await buffer.nextChange(signal);
 				const last = page.events.at(-1)?.position;
 				if (last?.kind === 'token') lastEventTime = timeOf(last);
 				const ready: ReadyEvent[] = [];
 				try {
-					await prepareEvents(page, shape, host, ready);
+					await prepareEvents(page, shape, host, ready, new Pacer(canWait));
 				} catch (error) {
 					const last = ready.at(-1);
 					buffer.add(ready, last ? stateAt(last.readIn, last.position) : buffer.end, true);
@@ -61,7 +66,6 @@ export async function fillBuffer(
 				buffer.add(ready, page.end, page.isCaughtUp);
 				if (page.notice) host.report(page.notice);
 				follow(page);
-				while (buffer.isFull) await buffer.nextChange(signal);
 			}
 			return;
 		} catch (error) {

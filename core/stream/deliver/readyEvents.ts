@@ -54,8 +54,8 @@ export async function prepareEvents(
 	shape: ItemShape,
 	host: StreamHost,
 	ready: ReadyEvent[],
+	pacer = new Pacer(),
 ): Promise<void> {
-	const pacer = new Pacer();
 	const clockOffset =
 		page.serverSeconds === undefined ? 0 : page.serverSeconds - Math.floor(Date.now() / 1000);
 	const dropped: Uint8Array[] = [];

@@ -107,8 +107,8 @@ describe('microBatch', () => {
 			.collection('system.profile')
 			.find({ 'command.comment': 'slow' })
 			.toArray();
-		// The profiler leaves out the opening reply, so this is what was read ahead.
-		expect(replies.reduce((sum, reply) => sum + (reply.nreturned ?? 0), 0)).toBe(1000);
+		// The profiler leaves out the opening reply, so this is the next batch and one page behind it.
+		expect(replies.reduce((sum, reply) => sum + (reply.nreturned ?? 0), 0)).toBe(2000);
 		expect(host.batches[2].lagSeconds).toBeGreaterThanOrEqual(2);
 	});
 
