@@ -42,20 +42,26 @@ export function* prepareBatchText(items: Items): Steps<void> {
  * n8n stores an execution's input before it starts, and its serialiser takes several times as long
  * for many objects as for one text. In the same process, `execute()` gets the objects themselves.
  */
-class SerializableBatch {
-	constructor(readonly items: Items) {}
+export class SerializableBatch {
+	wasRead = false;
 
-	toJSON(): string | Items {
+	constructor(
+		readonly items: Items,
+		/** Otherwise the execution can only run in this process. */
+		readonly isStored = true,
+	) {}
+
+	toJSON(): string | Items | null {
 		const { items } = this;
+		if (!this.isStored) return null;
 		return preparedTexts.get(items) ?? (paysAsText(items) ? JSON.stringify(items) : items);
 	}
 }
 
-export function asOneItem(items: Items, metadata: BatchMetadata): INodeExecutionData[] {
+export function asOneItem(items: SerializableBatch, metadata: BatchMetadata): INodeExecutionData[] {
 	// Inside `json`, so that whatever hides or prunes an item's data covers it.
-	return [
-		{ json: { items: new SerializableBatch(items) }, [PROPERTY]: { ...metadata, isPacked: true } },
-	];
+	const unstored = !items.isStored && { toJSON: () => ({ isPacked: true }) };
+	return [{ json: { items }, [PROPERTY]: { ...metadata, isPacked: true, ...unstored } }];
 }
 
 /** For an engine that may hand the items on without running `execute()`. */
@@ -72,7 +78,16 @@ export function readInput(input: INodeExecutionData[]): [Items, BatchMetadata] |
 	if (!metadata.isPacked) return [input.map(({ json }) => json as Items[number]), metadata];
 	const batch = input[0].json.items as SerializableBatch | ReturnType<SerializableBatch['toJSON']>;
 	if (typeof batch === 'string') return [JSON.parse(batch) as Items, metadata];
-	return [Array.isArray(batch) ? batch : batch.items, metadata];
+	if (Array.isArray(batch)) return [batch, metadata];
+	if (batch === null) {
+		throw new StreamsError(
+			'DELIVERY_FAILED',
+			'This execution was interrupted before it began, and does not hold its events',
+			'Nothing is lost, and it needs no retry: the trigger delivers those events again.',
+		);
+	}
+	batch.wasRead = true;
+	return [batch.items, metadata];
 }
 
 type Fault = Pick<StreamsError, 'code' | 'message' | 'remedy'>;

@@ -2,9 +2,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 import type { IRun, ITriggerFunctions } from 'n8n-workflow';
 
-import type { Batch, BatchResult } from '../../core/stream/model/host';
+import type { BatchResult } from '../../core/stream/model/host';
 import { messageOf } from '../../core/support/errors';
-import { asOneItem, asSeparateItems, type BatchMetadata } from './executionInput';
+import {
+	asOneItem,
+	asSeparateItems,
+	type BatchMetadata,
+	type SerializableBatch,
+} from './executionInput';
 
 const ENGINE_REFUSAL = /cannot run a trigger that waits/i;
 /** About what an execution costs: the pace for an engine that gives no word of its progress. */
@@ -33,13 +38,13 @@ function resultOf(run: IRun | undefined): BatchResult {
 /** Starts an execution with these items, and says how it ended. */
 export async function runExecution(
 	context: ITriggerFunctions,
-	items: Batch['items'],
+	batch: SerializableBatch,
 	metadata: BatchMetadata,
 	needsResult: boolean,
 ): Promise<BatchResult> {
 	const done = context.helpers.createDeferredPromise<IRun>();
 	try {
-		context.emit([asOneItem(items, metadata)], undefined, done);
+		context.emit([asOneItem(batch, metadata)], undefined, done);
 		return resultOf(await done.promise);
 	} catch (error) {
 		const reason = messageOf(error);
@@ -58,7 +63,7 @@ export async function runExecution(
 				"Switch the workflow back to the standard engine, or set 'Acknowledge' to 'Immediately', which loses the events of a failed execution.",
 		};
 	}
-	context.emit([asSeparateItems(items, metadata)]);
+	context.emit([asSeparateItems(batch.items, metadata)]);
 	await sleep(UNREPORTED_EXECUTION_MS);
 	return { status: 'succeeded' };
 }

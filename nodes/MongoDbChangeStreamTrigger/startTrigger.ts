@@ -8,9 +8,9 @@ import { allowedDirectory } from '../shared/fileAccess';
 import { log } from '../shared/log';
 import { toOneLineError } from '../shared/nodeError';
 import { isQueueMode } from '../shared/queueMode';
-import { faultInput, prepareBatchText } from './executionInput';
+import { batchDelivery, continuesOnFailure } from './batchDelivery';
+import { faultInput } from './executionInput';
 import { readSettings } from './readSettings';
-import { runExecution } from './runExecution';
 import { StaticDataStore } from './staticDataStore';
 
 /** Shows the fault as a failed execution, which also starts the error workflow. */
@@ -20,9 +20,7 @@ function reportFault(context: ITriggerFunctions, error: StreamsError): void {
 		return context.saveFailedExecution(toOneLineError(node, error));
 	}
 	// Before n8n-workflow 2.7 only an execution can fail, so one is started for `execute()` to fail.
-	// A node that is set to continue would hand its input to the next node as if it were an event.
-	const continues = node.continueOnFail || (node.onError ?? 'stopWorkflow') !== 'stopWorkflow';
-	if (!continues) context.emit([faultInput(error)]);
+	if (!continuesOnFailure(node)) context.emit([faultInput(error)]);
 }
 
 export async function startTrigger(context: ITriggerFunctions): Promise<ITriggerResponse> {
@@ -31,9 +29,8 @@ export async function startTrigger(context: ITriggerFunctions): Promise<ITrigger
 		context.getNodeParameter.bind(context),
 		await readConnection(context),
 	);
-	const usesStaticData = settings.checkpointStore === 'staticData';
 	// Workers start with empty static data and replace the stored value, and a new main has no journal.
-	if (usesStaticData && isQueueMode()) {
+	if (settings.checkpointStore === 'staticData' && isQueueMode()) {
 		throw new StreamsError(
 			'INVALID_OPTION',
 			'n8n runs in queue mode, where a checkpoint kept with the workflow can be lost',
@@ -48,14 +45,7 @@ export async function startTrigger(context: ITriggerFunctions): Promise<ITrigger
 		ownStore,
 		allowedDirectory,
 		readConnection: () => readConnection(context),
-		prepareLargeBatch: prepareBatchText,
-		deliver: ({ items, checkpoint, ...metadata }) =>
-			runExecution(
-				context,
-				items,
-				{ ...metadata, checkpoint: usesStaticData ? checkpoint : undefined },
-				settings.acknowledge !== 'immediately',
-			),
+		...batchDelivery(context, settings),
 		log: (level, message) => log(context, level, message),
 		report(error) {
 			log(context, 'error', error.fullMessage);

@@ -4,6 +4,7 @@ import {
 	asSeparateItems,
 	prepareBatchText,
 	readInput,
+	SerializableBatch,
 } from '../../../nodes/MongoDbChangeStreamTrigger/executionInput';
 
 const metadata = { warnings: ['note'], checkpoint: '{}', origin: { database: 'shop' } };
@@ -15,7 +16,7 @@ test.each([
 	['many small values', small, 'string'],
 	['long texts', wordy, 'object'],
 ])('a batch of %s comes out as it went in, also after it was stored', (_, items, storedType) => {
-	const oneItem = asOneItem(items, metadata);
+	const oneItem = asOneItem(new SerializableBatch(items), metadata);
 	expect(readInput(oneItem)[0]).toBe(items);
 	expect(stored(oneItem).map(({ json }) => typeof json.items)).toEqual([storedType]);
 	for (const input of [oneItem, asSeparateItems(items, metadata)]) {
@@ -38,7 +39,7 @@ test('a prepared batch is stored without another look at its items', () => {
 	];
 	atOnce(prepareBatchText(items));
 	looks = 0;
-	const input = stored(asOneItem(items, metadata));
+	const input = stored(asOneItem(new SerializableBatch(items), metadata));
 	expect(looks).toBe(0);
 	expect(readInput(input)[0]).toEqual([{ list }]);
 });
