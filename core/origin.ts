@@ -78,3 +78,14 @@ export interface TriggerOrigin {
 	database: string;
 	collections: string[] | 'all';
 }
+
+const eventBytes = new WeakMap<TriggerOrigin, readonly Uint8Array[]>();
+
+/** Keeps the BSON behind each item of a batch, for a Write that gets this very origin object. */
+export function keepEventBytes(origin: TriggerOrigin, bytes: readonly Uint8Array[]): void {
+	eventBytes.set(origin, bytes);
+}
+
+/** Undefined once the host has stored or copied the origin, as on its way to another process. */
+export const eventBytesOf = (origin: TriggerOrigin): readonly Uint8Array[] | undefined =>
+	eventBytes.get(origin);

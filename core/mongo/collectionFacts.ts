@@ -67,6 +67,9 @@ export function forgetCollectionFacts(client: MongoClient): void {
 	remembered.delete(client);
 }
 
+export const uuidOf = ({ info }: CollectionInfo): string | undefined =>
+	info?.uuid?.toString('hex').replaceAll('-', '');
+
 async function listCollection(db: Db, name: string, nameOnly: boolean): Promise<CollectionFacts> {
 	// A validator is copied from here, so its numbers and patterns must stay as they are.
 	const exact = { promoteLongs: false, bsonRegExp: true };
@@ -76,7 +79,7 @@ async function listCollection(db: Db, name: string, nameOnly: boolean): Promise<
 		exists: found !== undefined,
 		type: found?.type ?? 'collection',
 		options: found?.options ?? {},
-		uuid: found?.info?.uuid?.toString('hex').replaceAll('-', ''),
+		uuid: found && uuidOf(found),
 	};
 }
 

@@ -1,3 +1,4 @@
+import { keepEventBytes } from '../../origin';
 import { StreamsError } from '../../support/errors';
 import { inHostWords } from '../../support/hostWords';
 import { inSlices, type Steps } from '../../support/steps';
@@ -46,9 +47,17 @@ function batchOf(session: StreamSession, pending: PendingBatch, items: Batch['it
 	const { position: last, clockOffset } = events[events.length - 1];
 	const serverSeconds = Math.floor(Date.now() / 1000) + clockOffset;
 	const isCopy = last.kind === 'copy';
+	const origin = batchOrigin(session, pending, items);
+	// A schema gives values other types than their bytes have.
+	if (session.settings.schemaMode === 'none') {
+		keepEventBytes(
+			origin,
+			events.map(({ bytes }) => bytes),
+		);
+	}
 	return {
 		items,
-		origin: batchOrigin(session, pending, items),
+		origin,
 		lagSeconds: last.kind === 'copy' ? undefined : Math.max(0, serverSeconds - timeOf(last).t),
 		copy:
 			isCopy && range.readIn ? copyProgress(stateAt(range.readIn, range.through).copy) : undefined,

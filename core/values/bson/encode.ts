@@ -15,6 +15,11 @@ interface WritableId {
 	serializeInto(bytes: Uint8Array, at: number): number;
 }
 
+/** A document that is BSON already, and is written as it is. */
+export class EncodedDocument {
+	constructor(readonly bytes: Uint8Array) {}
+}
+
 /**
  * Writes converted documents as BSON, one after the other into a shared slab. The library sets up
  * too much for each small document and field, and cannot pause in a large one, so it is left only
@@ -136,7 +141,9 @@ export class Encoder {
 			this.int64(ElementType.date, name, value.getTime(), Math.floor(value.getTime() / 2 ** 32));
 		} else if (value instanceof Long && !(value instanceof Timestamp)) {
 			this.int64(ElementType.int64, name, value.low, value.high);
-		} else if (Array.isArray(value) || isDocument(value)) {
+		} else if (value instanceof EncodedDocument)
+			this.bytes(ElementType.document, name, value.bytes);
+		else if (Array.isArray(value) || isDocument(value)) {
 			this.head(Array.isArray(value) ? ElementType.array : ElementType.document, name);
 			return true;
 		} else {

@@ -68,7 +68,7 @@ export class ItemWriter implements ChunkWriter {
 		} catch (error) {
 			if (!(error instanceof ItemRefusedInTransaction)) throw error;
 			for (const [index, outcome] of error.outcomes) {
-				if (!this.mirror?.triesAgain(index, outcome)) this.refused.set(index, outcome);
+				if (!this.mirror?.apart.triesAgain(index, outcome)) this.refused.set(index, outcome);
 				this.limit.refusedAt(pending.indexOf(index));
 			}
 			const outcomes = new Map([...error.outcomes].filter(([index]) => this.refused.has(index)));

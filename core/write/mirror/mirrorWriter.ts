@@ -1,11 +1,10 @@
-import { BSON, type ClientSession, type Document, MongoError, MongoErrorLabel } from 'mongodb';
+import { type ClientSession, MongoError, MongoErrorLabel } from 'mongodb';
 
-import { type Namespace, namespaceText } from '../../mongo/collectionFacts';
+import { namespaceText, uuidOf } from '../../mongo/collectionFacts';
 import { explainError } from '../../mongo/explainError';
 import { ServerCode, serverCodeOf } from '../../mongo/serverCodes';
 import type { StreamsError } from '../../support/errors';
 import { inTurn } from '../../support/inTurn';
-import { fieldOf } from '../../values/bson/documents';
 import {
 	type BulkResult,
 	ItemRefusedInTransaction,
@@ -14,20 +13,15 @@ import {
 } from '../bulk/bulkExecutor';
 import { isFault, type ItemOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
-import { applyEdits } from '../statements/applyEdits';
-import { filterFor, idKey, keyText, valueAt } from '../statements/documentKey';
 import type { PreparedItem, PreparedWrite, SettledItem } from '../statements/prepare';
-import { filterKeyOf, replaceStatement } from '../statements/statement';
+import { ApartWriter } from './apartWriter';
+import { documentName, nameOf } from './documentName';
 import { ExtraDocuments } from './extraDocuments';
-import { findExact, type MirrorRecord, MirrorRecords, recordId } from './mirrorRecords';
+import { Fold } from './fold';
+import { type MirrorRecord, MirrorRecords } from './mirrorRecords';
 import { sourceOf, StructureChange, targetDatabase, timeOfEvent } from './structure';
 
 const SKIPPED: ItemOutcome = { status: 'skipped' };
-
-export const documentName = (target: Namespace, id: unknown): string =>
-	`${namespaceText(target)}\0${keyText(idKey(id))}`;
-
-const nameOf = (write: PreparedWrite): string => documentName(write, write.statement.id);
 
 /** Under a collation, ids that differ here can name one document there. */
 const orderKey = (write: PreparedWrite): string =>
@@ -51,25 +45,19 @@ interface Pass {
 
 const writers = new WeakMap<WriteContext, MirrorWriter>();
 
-/**
- * Writes a chunk of change events. Nearly all go in bulk. A document that a unique index refuses is
- * parked: its newest state is kept in a record, which takes its further events, until `unpark` can
- * put it in place. So for each document, the record or else the target holds what the events gave.
- */
+/** Writes a chunk of change events. Nearly all go in bulk, and the others one by one after that. */
 export class MirrorWriter {
 	readonly databases = new Set<string>();
-	/** The last item of each parked document. */
-	readonly lastItems = new Map<string, number>();
-	/** Only a trigger's later batches can free a value. */
-	keepsRecords: boolean;
-	/** By item, the server's codes for the refusals that the next try works round. */
-	private readonly refusals = new Map<number, Set<number>>();
-	private hasMetRefusal = false;
+	readonly apart: ApartWriter;
+	/** Each refusal in a transaction moves this on to the next way, which is slower and assumes less. */
+	private way: 'inserting' | 'folded' | 'inOrder';
 	private extras?: Promise<ExtraDocuments | undefined>;
 
 	private constructor(private readonly context: WriteContext) {
 		const { origin, settings } = context;
-		this.keepsRecords = origin?.batch !== undefined;
+		this.apart = new ApartWriter(context);
+		const mayRepeat = origin?.batch?.isRedelivery || origin?.repeatsBefore !== undefined;
+		this.way = origin?.batch && !mayRepeat ? 'inserting' : 'folded';
 		const database = settings.database || origin?.database;
 		if (database) this.databases.add(database);
 	}
@@ -79,21 +67,6 @@ export class MirrorWriter {
 		if (context.settings.operation !== 'applyChanges') return undefined;
 		if (!writers.has(context)) writers.set(context, new MirrorWriter(context));
 		return writers.get(context);
-	}
-
-	/** Whether a refused item is worth another try, which this writer then makes in another way. */
-	triesAgain(index: number, outcome: ItemOutcome): boolean {
-		const code = isFault(outcome) ? outcome.serverCode : undefined;
-		const { origin, settings } = this.context;
-		const copiesValidator =
-			settings.version > 1 && ['create', 'modify'].some((t) => origin?.operationTypes.includes(t));
-		const isParked =
-			code === ServerCode.duplicateKey || (code === ServerCode.failedValidation && copiesValidator);
-		if (code !== ServerCode.immutableField && !(isParked && this.keepsRecords)) return false;
-		const codes = this.refusals.get(index) ?? new Set<number>();
-		if (codes.has(code)) return false;
-		this.refusals.set(index, codes.add(code));
-		return true;
 	}
 
 	/** As `writePrepared`, but it may stop early: a change of structure is a chunk of its own. */
@@ -126,7 +99,7 @@ export class MirrorWriter {
 		if (!session) this.takeBackRefused(pass, result);
 		const oneByOne = async (): Promise<void> => {
 			for (const write of pass.later) {
-				const outcome = await this.writeApart(write, session);
+				const outcome = await this.apart.write(write, session);
 				result.outcomes.set(write.index, outcome);
 				if (!isFault(outcome) || !context.settings.ordered) continue;
 				result.stopReason ??= outcome.error;
@@ -140,28 +113,30 @@ export class MirrorWriter {
 
 	/**
 	 * Mixed events in their order need a command for each change between writes and deletes. Nobody
-	 * sees the order of different documents inside a transaction, so there each kind goes in one
-	 * command. Only a refusal depends on that order, and has the chunk run again in order.
+	 * sees the order of different documents inside a transaction, so there the events are folded and
+	 * each kind has its own commands. Only a refusal depends on the order, and has the chunk run again.
 	 */
 	private async sendBulk(
 		items: AsyncIterable<PreparedItem>,
 		session?: ClientSession,
 	): Promise<BulkResult> {
 		const { context } = this;
-		if (!session || !context.settings.ordered || this.hasMetRefusal)
-			return await writePrepared(context, items, session);
+		if (!session || this.way === 'inOrder') return await writePrepared(context, items, session);
 		try {
-			return await writePrepared(context, items, session, false);
+			const fold = new Fold(this.way === 'inserting');
+			const result = await writePrepared(context, fold.lastStates(items), session, false);
+			fold.settle(result.outcomes);
+			return result;
 		} catch (error) {
 			if (!(error instanceof ItemRefusedInTransaction)) throw error;
-			this.hasMetRefusal = true;
+			this.way = this.way === 'inserting' ? 'folded' : 'inOrder';
 			throw new ItemRefusedInTransaction(new Map());
 		}
 	}
 
 	private async load(pass: Pass, database: string): Promise<void> {
 		pass.loaded.add(database);
-		if (!this.keepsRecords) return;
+		if (!this.apart.keepsRecords) return;
 		const { context } = this;
 		const records = new MirrorRecords(context, database, pass.session);
 		let found: MirrorRecord[];
@@ -169,7 +144,7 @@ export class MirrorWriter {
 			found = await records.list();
 		} catch (error) {
 			if (!isNoRight(error)) throw error;
-			this.keepsRecords = false;
+			this.apart.keepsRecords = false;
 			if (pass.session) throw new ItemRefusedInTransaction(new Map());
 			return;
 		}
@@ -181,9 +156,7 @@ export class MirrorWriter {
 			if (replaced.streamId !== context.origin?.batch?.streamId) {
 				// A rewound trigger may be filling the target anew, and then needs the old events.
 				if (!replaced.uuid) continue;
-				uuids ??= (await records.db.listCollections({}, { nameOnly: false }).toArray()).map(
-					({ info }) => info?.uuid?.toString('hex').replaceAll('-', ''),
-				);
+				uuids ??= (await records.db.listCollections({}, { nameOnly: false }).toArray()).map(uuidOf);
 				if (!uuids.includes(replaced.uuid)) continue;
 			}
 			pass.replaced.set(namespaceText(target), replaced);
@@ -201,13 +174,13 @@ export class MirrorWriter {
 				if (item.structure) return;
 				yield item;
 			} else {
-				if (this.keepsRecords && !pass.loaded.has(item.database)) {
+				if (this.apart.keepsRecords && !pass.loaded.has(item.database)) {
 					this.databases.add(item.database);
 					// A session takes one command at a time, and one may be under way.
 					if (!isFirst) return;
 					await this.load(pass, item.database);
 				}
-				if (item.statement.needsDocument || this.refusals.has(item.index)) {
+				if (item.statement.needsDocument || this.apart.wasRefused(item.index)) {
 					pass.apart.add(nameOf(item));
 				}
 				if (pass.replaced.size > 0 && isOutdated(item, pass)) {
@@ -235,7 +208,8 @@ export class MirrorWriter {
 				if (!firstUntried.has(orderKey(write))) firstUntried.set(orderKey(write), write.index);
 				continue;
 			}
-			if (isFault(outcome) && this.triesAgain(write.index, outcome)) refused.add(orderKey(write));
+			if (isFault(outcome) && this.apart.triesAgain(write.index, outcome))
+				refused.add(orderKey(write));
 			if (refused.size === 0 || !refused.has(orderKey(write))) continue;
 			outcomes.delete(write.index);
 			pass.later.push(write);
@@ -245,57 +219,6 @@ export class MirrorWriter {
 		pass.later = pass.later
 			.filter((write) => write.index < (firstUntried.get(orderKey(write)) ?? Infinity))
 			.sort((a, b) => a.index - b.index);
-	}
-
-	private async writeApart(write: PreparedWrite, session?: ClientSession): Promise<ItemOutcome> {
-		const { context } = this;
-		const { index, statement } = write;
-		const { id } = statement;
-		const records = new MirrorRecords(context, write.database, session);
-		const target = records.db.collection(write.collection);
-		const parkedId = recordId(write.collection, 'document', id);
-		const parked = this.keepsRecords ? await records.read(parkedId) : undefined;
-		if (statement.kind === 'delete') {
-			const isGone = parked?.content && !hasMoved(write, parked.content);
-			if (isGone) await records.remove({ _id: parkedId });
-			const outcome = await this.send(write, session);
-			return isGone && !isFault(outcome) ? { status: 'deleted', id } : outcome;
-		}
-		const [stored] = await findExact(target, filterFor(idKey(id)), { session });
-		const isRespelled = stored && !isSameValue(fieldOf(stored, '_id'), id);
-		const before = parked?.content ?? stored;
-		const status = before ? 'updated' : 'inserted';
-		const document = statement.document ?? (before && applyEdits(before, statement.edits ?? []));
-		if (!document) return { status: 'unmatched', id };
-
-		const codes = this.refusals.get(index);
-		const isInvalid = codes?.has(ServerCode.failedValidation);
-		if (parked || isInvalid || codes?.has(ServerCode.duplicateKey)) {
-			await records.save(parkedId, {
-				content: document,
-				...(isInvalid && { bypassesValidation: true }),
-			});
-			this.lastItems.set(nameOf(write), index);
-			return { status, id };
-		}
-		if (isRespelled && statement.document) {
-			// The target is ahead: it holds the "A" that followed this "a", and an _id cannot change.
-			await target.deleteOne(filterFor(idKey(id)), records.options);
-			context.warnings.add(
-				`A document in ${namespaceText(write)} took the place of one whose _id is equal there but spelled differently. If the source holds both, give the target the source's collation.`,
-			);
-		}
-		const whole = statement.document
-			? statement
-			: { ...replaceStatement(filterKeyOf(statement), document, false), id };
-		const bson = statement.document ? write.bson : BSON.serialize(whole.body);
-		const outcome = await this.send({ ...write, statement: whole, bson }, session);
-		return this.triesAgain(index, outcome) ? await this.writeApart(write, session) : outcome;
-	}
-
-	private async send(write: PreparedWrite, session?: ClientSession): Promise<ItemOutcome> {
-		const { outcomes, stopReason } = await writePrepared(this.context, [write], session);
-		return outcomes.get(write.index) ?? { status: 'notTried', error: stopReason as StreamsError };
 	}
 
 	/** An unordered write goes on past a failed event, which a rename would leave behind for good. */
@@ -339,16 +262,4 @@ export class MirrorWriter {
 function isOutdated(write: PreparedWrite, { replaced }: Pass): boolean {
 	const time = write.statement.event && timeOfEvent(write.statement.event);
 	return time !== undefined && time < (replaced.get(namespaceText(write))?.time ?? '');
-}
-
-const isSameValue = (a: unknown, b: unknown): boolean =>
-	Buffer.compare(BSON.serialize({ value: a }), BSON.serialize({ value: b })) === 0;
-
-/** Whether a delete is one half of a move between shards, whose other half has come. */
-function hasMoved({ statement }: PreparedWrite, document: Document): boolean {
-	const { paths, values } = filterKeyOf(statement);
-	return paths.some((path, at) => {
-		const value = valueAt(document, path);
-		return at > 0 && value !== undefined && keyText(idKey(value)) !== keyText(idKey(values[at]));
-	});
 }

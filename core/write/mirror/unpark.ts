@@ -12,9 +12,10 @@ import { isFault, type ItemOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
 import { filterFor, idKey } from '../statements/documentKey';
 import { replaceStatement } from '../statements/statement';
+import { documentName } from './documentName';
 import { createOrParkIndex } from './indexes';
 import { MIRROR_COLLECTION, type MirrorRecord, MirrorRecords } from './mirrorRecords';
-import { documentName, MirrorWriter } from './mirrorWriter';
+import { MirrorWriter } from './mirrorWriter';
 
 /** Refusals that a later event may end. */
 const BLOCKED = new Set<number | undefined>([ServerCode.duplicateKey, ServerCode.immutableField]);
@@ -204,7 +205,7 @@ export async function unpark(
 ): Promise<ItemOutcome[]> {
 	const mirror = MirrorWriter.of(context);
 	const hasFaults = outcomes.some(isFault);
-	if (!mirror?.keepsRecords || (hasFaults && !context.continuesOnFailure)) return outcomes;
+	if (!mirror?.apart.keepsRecords || (hasFaults && !context.continuesOnFailure)) return outcomes;
 	// A retry sends the blamed item again, which is safe for the last one of a document.
 	let blamed = outcomes.length - 1;
 	let error: StreamsError;
@@ -224,7 +225,7 @@ export async function unpark(
 		}
 		const [{ database, record }] = news;
 		const name = documentName({ database, collection: record._id.collection }, record._id.name);
-		blamed = mirror.lastItems.get(name) ?? blamed;
+		blamed = mirror.apart.lastItems.get(name) ?? blamed;
 		error = clashError(news);
 	} catch (cause) {
 		if (hasFaults) return outcomes;

@@ -4,6 +4,7 @@ import { StreamsError } from '../../support/errors';
 import { inHostWords } from '../../support/hostWords';
 import type { Steps } from '../../support/steps';
 import { fieldOf, fieldsOf, isDocument } from '../../values/bson/documents';
+import { EncodedDocument } from '../../values/bson/encode';
 import type { DocumentConverter } from '../../values/toBson';
 import { type DocumentKey, filterFor, idKey, keyText, valueAt } from './documentKey';
 import {
@@ -189,6 +190,9 @@ export function* eventStatement(
 	let key = shardKey ? eventKey : idKey(id);
 	if (operationType === 'delete') {
 		return shardKey ? orderedById(deleteStatement(key, id)) : deleteUnlessMoved(eventKey);
+	}
+	if (fullDocument instanceof EncodedDocument) {
+		return { ...updateStatement(key, fullDocument, true, id), document: fullDocument };
 	}
 	const document = isDocument(fullDocument) ? yield* convert(fullDocument) : undefined;
 	const isSuperseded = operationType === 'update' && document && hasOtherId(document, id);

@@ -26,6 +26,7 @@ import { lostIdError } from './missingId';
 import { skippedEventWarning } from './setupWarnings';
 import { generatedIdUpsert, insertStatement, itemStatement, type Statement } from './statement';
 import { inspectTarget, refuseOwnSource, type Target } from './target';
+import { unchangedEvents } from './unchangedEvent';
 
 export interface PreparedWrite extends Namespace {
 	index: number;
@@ -94,6 +95,7 @@ export class Preparer {
 	private readonly encoder = new Encoder();
 	private readonly isRenderedNumber: (text: string) => boolean;
 	private readonly itemFields: ItemFields;
+	private readonly unchangedEventAt?: (index: number) => unknown;
 	private readonly warn = (text: string): void => void this.context.warnings.add(text);
 
 	/** `storedKey` stands in for the item's own key, which the collection has in other types. */
@@ -102,6 +104,7 @@ export class Preparer {
 		private readonly storedKey?: DocumentKey,
 	) {
 		this.itemFields = new ItemFields(context);
+		this.unchangedEventAt = unchangedEvents(context);
 		this.isRenderedNumber = renderedNumberTest(context.origin?.renderedNumbers);
 	}
 
@@ -109,7 +112,9 @@ export class Preparer {
 	prepare(index: number, generatedId?: unknown): PendingItem {
 		try {
 			const conversion = this.conversionFor(this.context.settingsAt(index));
-			const item = this.context.itemAt(index);
+			const declaresTypes = conversion.settings.fieldTypes.length > 0;
+			const unchanged = declaresTypes ? undefined : this.unchangedEventAt?.(index);
+			const item = unchanged ?? this.context.itemAt(index);
 			if (!(item instanceof DocumentText)) return this.route(index, item, conversion, generatedId);
 			return Promise.resolve(inSlices(item.read())).then(
 				(json) => this.route(index, json, conversion, generatedId),

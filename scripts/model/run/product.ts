@@ -50,7 +50,8 @@ export async function startTrigger(
 		deliver: ({ items, origin }) =>
 			execute(items, async (input, onThrow) => {
 				const context = executeContext(workflow, input);
-				leaveTriggerOrigin(context, origin);
+				// A copied origin, as in queue mode, has Write convert each event instead of using its bytes.
+				leaveTriggerOrigin(context, items.length % 2 === 0 ? { ...origin } : origin);
 				await runNode(new MongoDbWrite(), context, onThrow);
 			}),
 		log: (_level, message) => log(message),

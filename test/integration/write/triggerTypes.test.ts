@@ -8,10 +8,11 @@ import {
 	rawDocuments,
 } from '../../support/corpus';
 import { useStreams } from '../../support/streamHost';
+import { hostFor } from '../commit/deliveries';
 import { useRoller } from '../rollup/roller';
 
 const watch = useStreams();
-const { mongo, write, roll, groups, storedTypes } = useRoller();
+const { mongo, write, roll, groups, storedTypes, target, watchCommands } = useRoller();
 
 const id = new ObjectId();
 const at = new Date('2025-03-01T14:30:00Z');
@@ -21,9 +22,10 @@ const DOCUMENTS = { publishFullDocumentOnly: true };
 const inOrder = (isByOrder = false) => ({
 	pairing: () => ({ sourceOf: (n: number) => n, isByOrder }),
 });
+const remove = (_id: number) => ({ operationType: 'delete', documentKey: { _id } });
 const asStored = (...documents: object[]) => BSON.EJSON.serialize(documents, { relaxed: false });
 
-/** One batch, as it is after a trip through a host's storage. */
+/** One batch, as it is after a trip through a host's storage. `liveOrigin` has not made that trip. */
 async function delivered(documents: object[], given = {}, change?: () => Promise<number>) {
 	const { t, i } = (await mongo.db.command({ ping: 1 })).operationTime;
 	const start = { startupMode: 'timestamp', startAtOperationTime: `Timestamp(${t}, ${i + 1})` };
@@ -34,7 +36,8 @@ async function delivered(documents: object[], given = {}, change?: () => Promise
 	const host = await watch(mongo, { version: 2, maxBatchSize: 1000, ...start, ...given }).start();
 	const items = await host.received(count);
 	expect(host.batches).toHaveLength(1);
-	return { items, origin: JSON.parse(JSON.stringify(host.batches[0].origin)) };
+	const liveOrigin = host.batches[0].origin;
+	return { items, origin: JSON.parse(JSON.stringify(liveOrigin)), liveOrigin };
 }
 
 async function expectCopy() {
@@ -183,6 +186,69 @@ describe('a value that is still as the trigger gave it', () => {
 			await expectCopy();
 		},
 	);
+});
+
+describe("a mirror in the trigger's own process", () => {
+	const APPLY = { version: 2, operation: 'applyChanges' };
+	const mirror = (items: unknown[], origin, parameters = {}) =>
+		write(items, { ...APPLY, ...parameters }, { origin, host: hostFor(), ...inOrder() });
+
+	test.each([false, true])(
+		"inserts the source's bytes, with Extended JSON %s",
+		async (outputExtendedJson) => {
+			const { items, liveOrigin } = await delivered(
+				[0, 2, 4, 5].map((n) => MIXED[n]),
+				{ outputExtendedJson },
+			);
+			const { named } = await watchCommands();
+			const { statuses } = await mirror(items, liveOrigin);
+			expect(statuses).toEqual(items.map(() => 'inserted'));
+			await expectCopy();
+			// The last document has names with a dollar sign, so it is converted.
+			expect(named('insert').map(({ documents }) => documents.length)).toEqual([3]);
+		},
+	);
+
+	test('writes what a node in between has changed', async () => {
+		const documents = [1, 2, 3].map((_id) => ({ _id, at, n: new Double(1) }));
+		const { items, liveOrigin } = await delivered(documents);
+		items[0].fullDocument.n = 'one';
+		items[1].documentKey._id = items[1].fullDocument._id = 4;
+		await mirror(items, liveOrigin);
+		expect(await storedTypes()).toEqual(
+			asStored({ ...documents[0], n: 'one' }, documents[2], { ...documents[1], _id: 4 }),
+		);
+	});
+
+	test('replaces a document that the target has, and parks one whose value is taken', async () => {
+		await target().createIndex({ seat: 1 }, { unique: true });
+		await target().insertMany([
+			{ _id: 1, seat: 0 },
+			{ _id: 9, seat: 2 },
+		]);
+		const documents = [1, 2].map((n) => ({ _id: n, seat: n, n: new Double(n), at }));
+		const { items, liveOrigin } = await delivered(documents);
+		const { statuses } = await mirror([...items, remove(9)], liveOrigin);
+		expect(statuses).toEqual(['updated', 'inserted', 'deleted']);
+		await expectCopy();
+	});
+
+	test.each([
+		['a declared type', { fieldTypes: [{ path: 'ref', type: 'string' }] }],
+		["'Match Types' off", { matchTypes: false }],
+		['version 1', { version: 1 }],
+	])('still stores text under %s', async (_, parameters) => {
+		const { items, liveOrigin } = await delivered([{ _id: 1, ref: id }]);
+		await mirror(items, liveOrigin, parameters);
+		expect(await storedTypes()).toEqual(asStored({ _id: 1, ref: `${id}` }));
+	});
+
+	corpusTest(`is the same byte for byte throughout the BSON corpus${corpusReason}`, async () => {
+		const documents = corpusCases().map(({ bytes }, _id) => ({ _id, value: exactValue(bytes) }));
+		const { items, liveOrigin } = await delivered(documents);
+		await mirror(items, liveOrigin);
+		await expectCopy();
+	});
 });
 
 describe('no type is restored', () => {
