@@ -6,6 +6,7 @@ import { demand, sumBelow } from './contest';
 import { itemOf } from './nodes/items';
 import type { Tally } from './nodes/Probe.node';
 import { DATABASE, type Route, type Stage } from './stage';
+import { ourWrite } from './writeRuns';
 
 /** Inserts that wait in the oplog, to be read any number of times. */
 export interface Backlog {
@@ -100,4 +101,12 @@ export async function rateThrough(stage: Stage, count: number, nodes: INode[]): 
 export function inVersion2({ parameters, ...trigger }: INode): INode {
 	const { options, ...rest } = parameters;
 	return { ...trigger, typeVersion: 2, parameters: { ...rest, ...(options as INodeParameters) } };
+}
+
+/** A mirror in version 2, with every default. */
+export function mirrorNodes(route: Route, backlog: Backlog, start: INodeParameters = {}): INode[] {
+	return [
+		inVersion2(ourTrigger(route, backlog, start)),
+		{ ...ourWrite(route, { operation: 'applyChanges' }), typeVersion: 2 },
+	];
 }

@@ -11,19 +11,19 @@ import { chartOf } from './chart';
 import type { Row } from './contest';
 import { type Cells, cellsOf, lineOf, mergedRows, missesGoal, tableOf } from './report';
 import { Stage } from './stage';
-import { defaultMirror } from './suites/defaultMirror';
+import { copy, smallMirror, typicalMirror } from './suites/defaultMirror';
 import { hugeItems, profiles } from './suites/eventLoop';
 import { followingRollup } from './suites/followingRollup';
-import { growth, idle, writeMemory } from './suites/footprint';
+import { growth, idle } from './suites/footprint';
 import { nodeRed } from './suites/nodeRed';
 import { partitions } from './suites/partitions';
-import { copy, drains, latency, matchedTypes, mirror, otherDrains } from './suites/streaming';
-import { bulkWrites, fieldActions, otherWrites, rollup, singleWrites } from './suites/writing';
+import { drains, latency } from './suites/streaming';
+import { bulkWrites, fieldActions, rollup, singleWrites } from './suites/writing';
 
 const SUITES: Record<string, (stage: Stage) => AsyncGenerator<Row>> = {
-	...{ bulkWrites, fieldActions, singleWrites, rollup, followingRollup, otherWrites },
-	...{ drains, copy, latency, defaultMirror, mirror, matchedTypes, partitions, otherDrains },
-	...{ nodeRed, profiles, hugeItems, writeMemory, idle, growth },
+	...{ typicalMirror, smallMirror, copy, drains, latency, partitions },
+	...{ bulkWrites, fieldActions, singleWrites, rollup, followingRollup, nodeRed },
+	...{ profiles, hugeItems, idle, growth },
 };
 
 const USAGE = `Usage: npm run bench -- [--only a,b] [--rounds 3] [--scale 1] [--verbose] [--docs]

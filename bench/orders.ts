@@ -7,6 +7,8 @@ import { SMALL } from './writeRuns';
 
 type Order = Document & { _id: number | ObjectId };
 
+export type OrderMaker = (n: number) => Order;
+
 const LOAD_SIZE = 10_000;
 
 export const smallOrder = (n: number): Order => ({
@@ -43,15 +45,19 @@ export class Orders {
 	constructor(
 		private readonly stage: Stage,
 		private readonly collection: string,
-		private readonly orderOf: (n: number) => Order,
+		private readonly orderOf: OrderMaker,
 	) {}
 
 	async load(count: number): Promise<Backlog> {
 		return await this.backlogOf(count, () => this.insert());
 	}
 
-	async change(count: number): Promise<Backlog> {
-		return await this.backlogOf(count, (at) => this.write(at % 10));
+	/** With `hot`, all updates go to that many documents, the newest at the start. */
+	async change(count: number, hot?: number): Promise<Backlog> {
+		const { next } = this;
+		const updated = (step: number): number =>
+			hot ? next - 1 - (step % hot) : this.oldest + (step % (this.next - this.oldest));
+		return await this.backlogOf(count, (at) => this.write(at % 10, updated));
 	}
 
 	private async backlogOf(
@@ -73,11 +79,11 @@ export class Orders {
 		return { insertOne: { document: this.orderOf(this.next++) } };
 	}
 
-	private write(turn: number): AnyBulkWriteOperation<Order> {
+	private write(turn: number, updated: (step: number) => number): AnyBulkWriteOperation<Order> {
 		if (turn < 3) return this.insert();
 		if (turn === 9) return { deleteOne: { filter: { _id: this.orderOf(this.oldest++)._id } } };
 		const n = ++this.updates;
-		const { _id } = this.orderOf(this.oldest + ((n * 7919) % (this.next - this.oldest)));
+		const { _id } = this.orderOf(updated(n * 7919));
 		const $set = { amount: amountOf(n), 'ship.state': `step ${n}` };
 		return { updateOne: { filter: { _id }, update: { $set } } };
 	}

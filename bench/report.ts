@@ -54,5 +54,7 @@ export function mergedRows(text: string, measured: Cells[]): Cells[] {
 					.slice(1, -1)
 					.map((cell) => cell.trim()) as Cells,
 		);
-	return [...new Map([...known, ...measured].map((cells) => [cells[0], cells])).values()];
+	return [
+		...new Map([...known, ...measured].map((cells) => [cells[0] + cells[2], cells])).values(),
+	];
 }

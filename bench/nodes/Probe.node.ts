@@ -1,6 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { setFlagsFromString } from 'node:v8';
-import { runInNewContext } from 'node:vm';
 
 import type { IDataObject, IExecuteFunctions, INodeExecutionData, INodeType } from 'n8n-workflow';
 
@@ -20,13 +18,10 @@ export type ProbeSettings =
 export interface StartRequest extends ItemShape {
 	count: number;
 	first?: number;
-	tracksHeap?: boolean;
 }
 
 export interface Finish {
 	ms: number;
-	/** Live heap, after a collection: the most that came on top of the input. */
-	extraBytes: number;
 }
 
 export interface Tally {
@@ -48,7 +43,6 @@ export type Command =
 	| { name: 'stopProfile' };
 
 const LONG_POLL_MS = 20_000;
-const HEAP_SAMPLE_MS = 300;
 
 const now = (): number => performance.timeOrigin + performance.now();
 const emptyTally = (): Tally => ({
@@ -66,14 +60,7 @@ let onArrival: (() => void) | undefined;
 let finishRun: (() => Finish) | undefined;
 let stopProfile: (() => Promise<ProfileSummary>) | undefined;
 
-function liveHeap(): number {
-	setFlagsFromString('--expose-gc');
-	(runInNewContext('gc') as () => void)();
-	const { heapUsed, arrayBuffers } = process.memoryUsage();
-	return heapUsed + arrayBuffers;
-}
-
-function start({ count, first = 0, tracksHeap, ...shape }: StartRequest): INodeExecutionData[] {
+function start({ count, first = 0, ...shape }: StartRequest): INodeExecutionData[] {
 	// Through JSON, as real items come: the generator's strings would be unflattened pieces.
 	const jsonOf = (n: number): IDataObject =>
 		JSON.parse(JSON.stringify(itemOf(n, shape))) as IDataObject;
@@ -81,19 +68,8 @@ function start({ count, first = 0, tracksHeap, ...shape }: StartRequest): INodeE
 		json: jsonOf(first + index),
 		pairedItem: { item: 0 },
 	}));
-	const withInput = tracksHeap ? liveHeap() : 0;
-	let peak = withInput;
-	// Rearmed after each collection, which can take longer than the interval.
-	const sample = (): void => {
-		peak = Math.max(peak, liveHeap());
-		sampler = setTimeout(sample, HEAP_SAMPLE_MS);
-	};
-	let sampler = tracksHeap ? setTimeout(sample, HEAP_SAMPLE_MS) : undefined;
 	const startedAt = now();
-	finishRun = () => {
-		clearTimeout(sampler);
-		return { ms: now() - startedAt, extraBytes: peak - withInput };
-	};
+	finishRun = () => ({ ms: now() - startedAt });
 	return items;
 }
 

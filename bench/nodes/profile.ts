@@ -20,6 +20,7 @@ function ownerOf({ url, functionName }: Profiler.ProfileNode['callFrame']): stri
 	if (functionName === '(idle)') return 'waiting';
 	if (functionName === '(garbage collector)') return 'garbage collector';
 	if (url.includes(`node_modules/${PACKAGE}`)) return DRIVER.test(url) ? 'driver' : 'package';
+	if (url.includes('node_modules/flatted/')) return 'n8n serialising executions';
 	if (url.includes('n8n-nodes-bench/')) return 'benchmark nodes';
 	return undefined;
 }

@@ -1,9 +1,10 @@
 import type { INodeParameters } from 'n8n-workflow';
 
 import { LIMIT, type Row } from '../contest';
-import { drain, makeBacklog, ourTrigger } from '../drainRuns';
+import { drain, makeBacklog, mirrorNodes, ourTrigger, rateThrough } from '../drainRuns';
 import { HUGE } from '../nodes/items';
 import type { ProfileSummary } from '../nodes/profile';
+import { Orders, typicalOrder } from '../orders';
 import type { Stage } from '../stage';
 import {
 	demandItems,
@@ -58,6 +59,9 @@ export async function* profiles(stage: Stage): AsyncGenerator<Row> {
 	const largeItems = { count: stage.scaled(1250), bytes: LARGE };
 	const small = await makeBacklog(stage, smallItems.count, SMALL);
 	const large = await makeBacklog(stage, stage.scaled(2000), LARGE);
+	const orders = new Orders(stage, 'profiledOrders', typicalOrder);
+	await orders.load(smallItems.count);
+	const mixed = await orders.change(smallItems.count);
 	yield await longestHold(stage, 'Longest hold on the event loop', {
 		'inserts, unordered': await writing(
 			stage,
@@ -69,6 +73,8 @@ export async function* profiles(stage: Stage): AsyncGenerator<Row> {
 		rollup: await writing(stage, { ...ROLLUP_PARAMETERS, collection: 'profiled' }, smallItems),
 		'events, 5,000 an execution': () =>
 			drain(stage, small, [ourTrigger(local, small, { maxBatchSize: 5000 })]),
+		'a default mirror, mixed events of 1 KB': () =>
+			rateThrough(stage, mixed.count, mirrorNodes(local, mixed)),
 		'events of 20 KB': () =>
 			drain(stage, large, [ourTrigger(local, large, { schemaMode: 'infer' })]),
 	});

@@ -1,14 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-import type { INode } from 'n8n-workflow';
-
 import { chain } from '../../scripts/harness/n8n/workflowBuilder';
-import { bareDriver, probe } from '../benchPackage';
+import { probe } from '../benchPackage';
 import { LIMIT, type Row } from '../contest';
-import { drain, makeBacklog, ourTrigger } from '../drainRuns';
+import { drain, makeBacklog, mirrorNodes, ourTrigger } from '../drainRuns';
 import type { Tally } from '../nodes/Probe.node';
-import { DATABASE, type Stage } from '../stage';
-import { demandItems, freshTarget, ourWrite, SMALL, TARGET, writerOf } from '../writeRuns';
+import type { Stage } from '../stage';
+import { demandItems, freshTarget, SMALL } from '../writeRuns';
 
 const MB = 1e6;
 const IDLE_TRIGGERS = 10;
@@ -18,9 +16,12 @@ export async function* growth(stage: Stage): AsyncGenerator<Row> {
 	const inFreshN8n = async (count: number): Promise<Tally> => {
 		const backlog = await makeBacklog(stage, stage.scaled(count), SMALL);
 		await stage.restartN8n();
-		return await drain(stage, backlog, [ourTrigger(stage.local, backlog)], {
+		const target = await freshTarget(stage);
+		const tally = await drain(stage, backlog, mirrorNodes(stage.local, backlog), {
 			settings: { saveDataSuccessExecution: 'none' },
 		});
+		await demandItems(target, backlog.count);
+		return tally;
 	};
 	// The short run goes before and after the long one, so that drift hits both alike.
 	const before = await inFreshN8n(100_000);
@@ -29,7 +30,7 @@ export async function* growth(stage: Stage): AsyncGenerator<Row> {
 	const seconds = ({ firstAt, lastAt }: Tally): number => (lastAt - firstAt) / 1000;
 	const beside = '100,000 events';
 	yield {
-		work: "n8n's peak memory, 1,000,000 events",
+		work: "n8n's peak memory, mirroring 1,000,000 events",
 		beside,
 		unit: 'MB',
 		ours: large.peakRss / MB,
@@ -37,36 +38,12 @@ export async function* growth(stage: Stage): AsyncGenerator<Row> {
 		atMost: 1.2,
 	};
 	yield {
-		work: 'Time for 1,000,000 events',
+		work: 'Time for mirroring 1,000,000 events',
 		beside,
 		unit: 's',
 		ours: seconds(large),
 		theirs: (seconds(before) + seconds(after)) / 2,
 		atMost: 11,
-	};
-}
-
-export async function* writeMemory(stage: Stage): AsyncGenerator<Row> {
-	const count = stage.scaled(100_000);
-	const { local } = stage;
-	const extraMb = async (contestant: INode): Promise<number> => {
-		const write = await writerOf(stage, contestant);
-		const target = await freshTarget(stage);
-		const { extraBytes } = await write({ count, bytes: SMALL, tracksHeap: true });
-		await demandItems(target, count);
-		return extraBytes / MB;
-	};
-	const operation = 'replace';
-	yield {
-		work: 'Heap on top of the input, 100,000 replaces',
-		beside: 'the bare driver',
-		unit: 'MB',
-		ours: await extraMb(
-			ourWrite(local, { operation, idFieldList: 'sku', options: { output: 'summary' } }),
-		),
-		theirs: await extraMb(
-			bareDriver({ uri: local.uri, database: DATABASE, collection: TARGET, operation }),
-		),
 	};
 }
 

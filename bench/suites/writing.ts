@@ -4,12 +4,10 @@ import { MAX_LANES } from '../../core/write/bulk/bulkExecutor';
 import { bareDriver } from '../benchPackage';
 import { demand, interleave, type Row } from '../contest';
 import { GROUPS } from '../nodes/items';
-import { builtInNode, DATABASE, HOSTED_DELAY_MS, type Route, type Stage } from '../stage';
+import { builtInNode, DATABASE, type Route, type Stage } from '../stage';
 import {
 	demandItems,
 	freshTarget,
-	LARGE,
-	type Load,
 	ourWrite,
 	SMALL,
 	TARGET,
@@ -44,16 +42,11 @@ export async function* bulkWrites(stage: Stage): AsyncGenerator<Row> {
 	const load = { count: stage.scaled(10_000), bytes: SMALL };
 	for (const operation of ['insert', 'update', 'replace'] as const) {
 		const isKeyed = operation !== 'insert';
+		const unordered = ourWrite(local, keyed(operation, { ordered: false }));
 		const rates = await interleave(stage.options.rounds + EXTRA_ROUNDS[operation], {
 			ordered: await timedWrite(stage, ourWrite(local, keyed(operation)), load, isKeyed),
 			driver: await timedWrite(stage, driver(local, operation), load, isKeyed),
-			unordered: await timedWrite(
-				stage,
-				ourWrite(local, keyed(operation, { ordered: false })),
-				load,
-				isKeyed,
-			),
-			overlapped: await timedWrite(stage, driver(local, operation, MAX_LANES), load, isKeyed),
+			unordered: await timedWrite(stage, unordered, load, isKeyed),
 			builtIn: await timedWrite(stage, builtInNode(local, operation, TARGET), load, isKeyed),
 		});
 		const work = `10,000 ${operation}s`;
@@ -66,13 +59,14 @@ export async function* bulkWrites(stage: Stage): AsyncGenerator<Row> {
 			theirs: rates.builtIn,
 			atLeast: OVER_BUILT_IN[operation],
 		};
-		yield {
-			work: `${work}, unordered, ${MAX_LANES} commands in flight`,
-			beside: `${DRIVER}, doing the same`,
-			unit,
-			ours: rates.unordered,
-			theirs: rates.overlapped,
-		};
+		if (operation !== 'insert') continue;
+		// Shows how much of the goal for inserts the driver itself can reach.
+		const overlapped = await interleave(stage.options.rounds + EXTRA_ROUNDS.insert, {
+			ours: await timedWrite(stage, unordered, load, false),
+			theirs: await timedWrite(stage, driver(local, operation, MAX_LANES), load, false),
+		});
+		const beside = `${DRIVER}, ${MAX_LANES} commands in flight`;
+		yield { work: `${work}, unordered`, beside, unit, ...overlapped };
 	}
 }
 
@@ -183,31 +177,4 @@ export async function* rollup(stage: Stage): AsyncGenerator<Row> {
 		...rates,
 		atLeast: 1.5,
 	};
-}
-
-export async function* otherWrites(stage: Stage): AsyncGenerator<Row> {
-	const usual = { count: stage.scaled(10_000), bytes: SMALL };
-	const variants: [string, Route, Load, INodeParameters][] = [
-		['1,000 inserts of 20 KB', stage.local, { count: stage.scaled(1000), bytes: LARGE }, {}],
-		[
-			'10,000 inserts, `convertJson`',
-			stage.local,
-			{ ...usual, hasJsonText: true },
-			{ convertJson: 'any' },
-		],
-		[`10,000 inserts, ${HOSTED_DELAY_MS} ms away`, stage.hosted, usual, {}],
-		[
-			`10,000 inserts, unordered, ${HOSTED_DELAY_MS} ms away`,
-			stage.hosted,
-			usual,
-			{ ordered: false },
-		],
-	];
-	for (const [work, route, load, options] of variants) {
-		const rates = await interleave(stage.options.rounds + EXTRA_ROUNDS.insert, {
-			ours: await timedWrite(stage, ourWrite(route, keyed('insert', options)), load, false),
-			theirs: await timedWrite(stage, driver(route, 'insert'), load, false),
-		});
-		yield { work, beside: DRIVER, unit, ...rates };
-	}
 }
