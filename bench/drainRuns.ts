@@ -83,9 +83,15 @@ export async function drain(
 	return tally;
 }
 
-/** From the first batch to the last, since n8n starts a trigger at a moment of its own. */
-export const eventsPerSecond = ({ count, firstCount, firstAt, lastAt }: Tally): number =>
-	((count - firstCount) / (lastAt - firstAt)) * 1000;
+/**
+ * The clock starts at the first batch, since n8n starts a trigger at a moment of its own. It stops at
+ * nine tenths, since the read that ends a backlog searches all that other runs have added to the oplog.
+ */
+export function eventsPerSecond({ count, progress }: Pick<Tally, 'count' | 'progress'>): number {
+	const [first] = progress;
+	const last = progress.find((step) => step.count >= 0.9 * count) ?? first;
+	return ((last.count - first.count) / (last.at - first.at)) * 1000;
+}
 
 /** For events of any kind, whose `n` cannot be summed. The caller checks what they left. */
 export async function rateThrough(stage: Stage, count: number, nodes: INode[]): Promise<number> {

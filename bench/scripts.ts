@@ -1,4 +1,4 @@
-// What an engineer would write with the bare driver. Each returns its rate from the first batch to the last.
+// What an engineer would write with the bare driver. Each script returns its rate.
 import {
 	type AnyBulkWriteOperation,
 	type ChangeStream,
@@ -8,7 +8,8 @@ import {
 	Timestamp,
 } from 'mongodb';
 
-import type { Backlog } from './drainRuns';
+import { type Backlog, eventsPerSecond } from './drainRuns';
+import type { Progress } from './nodes/Probe.node';
 import { DATABASE } from './stage';
 import { TARGET } from './writeRuns';
 
@@ -22,14 +23,17 @@ async function rateOf(uri: string, count: number, script: Script): Promise<numbe
 	try {
 		const nextBatch = script(client.db(DATABASE));
 		let writing: Promise<unknown> = Promise.resolve();
-		let firstAt = 0;
+		const progress: Progress[] = [];
 		for (let done = 0; done < count; done += BATCH_SIZE) {
-			const write = await nextBatch(Math.min(BATCH_SIZE, count - done));
+			const size = Math.min(BATCH_SIZE, count - done);
+			const write = await nextBatch(size);
 			await writing;
-			writing = Promise.resolve(write?.()).then(() => (firstAt ||= performance.now()));
+			writing = Promise.resolve(write?.()).then(() =>
+				progress.push({ count: done + size, at: performance.now() }),
+			);
 		}
 		await writing;
-		return ((count - BATCH_SIZE) / (performance.now() - firstAt)) * 1000;
+		return eventsPerSecond({ count, progress });
 	} finally {
 		await client.close();
 	}

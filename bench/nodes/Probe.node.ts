@@ -24,12 +24,16 @@ export interface Finish {
 	ms: number;
 }
 
+export interface Progress {
+	count: number;
+	at: number;
+}
+
 export interface Tally {
 	count: number;
 	sumOfN: number;
-	firstCount: number;
-	firstAt: number;
-	lastAt: number;
+	/** The count so far and the time, at each batch. */
+	progress: Progress[];
 	latenciesMs: number[];
 	peakRss: number;
 }
@@ -48,9 +52,7 @@ const now = (): number => performance.timeOrigin + performance.now();
 const emptyTally = (): Tally => ({
 	count: 0,
 	sumOfN: 0,
-	firstCount: 0,
-	firstAt: 0,
-	lastAt: 0,
+	progress: [],
 	latenciesMs: [],
 	peakRss: 0,
 });
@@ -74,14 +76,14 @@ function start({ count, first = 0, ...shape }: StartRequest): INodeExecutionData
 }
 
 function count(items: INodeExecutionData[]): void {
-	tally.lastAt = now();
-	if (tally.count === 0) Object.assign(tally, { firstAt: tally.lastAt, firstCount: items.length });
+	const at = now();
 	for (const { json } of items) {
 		const { n, sentAt } = (json.fullDocument ?? json) as { n: number; sentAt?: number };
 		tally.sumOfN += n;
-		if (sentAt) tally.latenciesMs.push(tally.lastAt - sentAt);
+		if (sentAt) tally.latenciesMs.push(at - sentAt);
 	}
 	tally.count += items.length;
+	tally.progress.push({ count: tally.count, at });
 	tally.peakRss = Math.max(tally.peakRss, process.memoryUsage.rss());
 	onArrival?.();
 }

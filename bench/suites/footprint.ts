@@ -27,7 +27,8 @@ export async function* growth(stage: Stage): AsyncGenerator<Row> {
 	const before = await inFreshN8n(100_000);
 	const large = await inFreshN8n(1_000_000);
 	const after = await inFreshN8n(100_000);
-	const seconds = ({ firstAt, lastAt }: Tally): number => (lastAt - firstAt) / 1000;
+	const seconds = ({ progress }: Tally): number =>
+		(progress[progress.length - 1].at - progress[0].at) / 1000;
 	const beside = '100,000 events';
 	yield {
 		work: "n8n's peak memory, mirroring 1,000,000 events",

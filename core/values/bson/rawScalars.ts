@@ -34,7 +34,6 @@ const codeLists = Array.from({ length: LONGEST_SHORT_TEXT + 1 }, (_, length) =>
 const HEX_DIGITS = Buffer.from('0123456789abcdef');
 
 // Inside n8n, a spread of the codes takes about ten times as long.
-// eslint-disable-next-line prefer-spread
 const textOf = (codes: number[]): string => String.fromCharCode.apply(null, codes);
 
 /** Decodes a BSON string. Short ASCII text is built here, which costs less than a call into Node's decoder. */
