@@ -125,6 +125,59 @@ testExample('react-to-field-change', async (load) => {
 	]);
 });
 
+testExample('write-back', async (load) => {
+	const workflow = await n8n.publish(await load());
+	const order = (total: string) => ({ _id: new ObjectId(), total: Decimal128.fromString(total) });
+	const [edited, deleted, last] = [order('50.00'), order('1'), order('19.90')];
+	// The workflow sees the inserts only when the edit and the delete have happened too.
+	await mongo.client.withSession((session) =>
+		session.withTransaction(async () => {
+			await collection('orders').insertMany([edited, deleted], { session });
+			await collection('orders').updateOne(
+				{ _id: edited._id },
+				{ $set: { total: 60 } },
+				{ session },
+			);
+			await collection('orders').deleteOne({ _id: deleted._id }, { session });
+		}),
+	);
+	await holds('orders', 1, { freeShipping: true });
+	await collection('orders').insertOne(last);
+	await holds('orders', 1, { freeShipping: false });
+
+	expect(await collection('orders').find().sort({ _id: 1 }).toArray()).toEqual([
+		{ ...edited, total: 60, freeShipping: true },
+		{ ...last, freeShipping: false },
+	]);
+	const executions = await workflow.endedExecutions((await workflow.executions()).length);
+	expect(executions.flatMap((execution) => execution.json('New order'))).toHaveLength(3);
+});
+
+testExample('replay-from-a-time', async (load) => {
+	const insertInNextSecond = async (_id: number) => {
+		const start = ((await mongo.db.command({ ping: 1 })).operationTime.t + 1) * 1000;
+		await waitFor('the next second', () => Date.now() >= start);
+		await collection('orders').insertOne({ _id });
+		return new Date(start).toISOString().slice(0, 19);
+	};
+	const times = [await insertInNextSecond(1), await insertInNextSecond(2)];
+	const workflow = await n8n.createWorkflow(await load());
+	const replayFrom = async (time: string, count: number) => {
+		await workflow.edit(({ nodes, settings }) => {
+			settings.timezone = 'UTC';
+			nodes[0].parameters.startAtOperationTime = time;
+		});
+		await workflow.publish();
+		await holds('order_history', count);
+		return await collection('order_history').distinct('documentKey._id');
+	};
+	expect(await replayFrom(times[1], 1)).toEqual([2]);
+	expect(await replayFrom(times[0], 2)).toEqual([1, 2]);
+	await collection('orders').insertOne({ _id: 3 });
+	await holds('order_history', 1, { 'documentKey._id': 3 });
+	expect(await collection('order_history').countDocuments()).toBe(3);
+});
+
 testExample('replay-dead-letters', async (load) => {
 	const LETTERS = '_mongodb_streams_dead_letters';
 	const database = mongo.db.databaseName;
