@@ -76,6 +76,12 @@ describe.each([
 	});
 });
 
+test("with 'Match Types' off, Extended JSON keeps both IDs", async () => {
+	await mirrorAsText(id);
+	await write(typed(event('update', id)), { ...APPLY, matchTypes: false });
+	expect(await target().distinct('_id')).toEqual([`${id}`, id]);
+});
+
 test('a mirror with exact IDs is asked once, and not for each write', async () => {
 	await target().insertOne({ _id: id });
 	const events = () => typed(...range(3).map(() => event('update', new ObjectId())));
