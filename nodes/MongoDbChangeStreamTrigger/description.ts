@@ -10,7 +10,7 @@ import { withVersionDefaults } from '../shared/versions';
 import { changeKinds } from './changeKinds';
 import { collectionPickers } from './collectionPicker';
 import { conditionsProperty } from './conditionsProperty';
-import { startOptions, startParameters } from './startFields';
+import { startOptions, startParameters, timeZoneHint } from './startFields';
 
 const {
 	publishFullDocumentOnly,
@@ -76,8 +76,9 @@ export const properties: INodeProperties[] = withVersionDefaults([
 	),
 ]);
 
-/** While a test run waits, n8n itself shows only a spinner. */
 export const hints: NodeHint[] = [
+	timeZoneHint,
+	// While a test run waits, n8n itself shows only a spinner.
 	{
 		message:
 			"A test run waits until you change a document in MongoDB. To see an item at once, set 'Test With' to 'Recent Change'.",
