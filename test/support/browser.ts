@@ -1,6 +1,6 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { chromium, type Browser, type Page } from 'playwright-core';
+import { chromium, type Browser, type BrowserContextOptions, type Page } from 'playwright-core';
 import { findProgram } from '../../scripts/harness/findProgram';
 import { LOOPBACK } from '../../scripts/harness/ports';
 
@@ -31,7 +31,10 @@ export function useBrowser() {
 	});
 	afterEach(() => Promise.all(browser.contexts().map((context) => context.close())));
 	afterAll(() => browser?.close());
-	return { newPage: () => browser.newPage({ viewport: { width: 1500, height: 1000 } }) };
+	const viewport = { width: 1500, height: 1000 };
+	return {
+		newPage: (options?: BrowserContextOptions) => browser.newPage({ viewport, ...options }),
+	};
 }
 
 /** Saves a picture for a person to look at, if SCREENSHOT_DIR names a folder. */

@@ -68,9 +68,9 @@ export class Editor {
 		await this.part('ndv-close-button').click();
 	}
 
-	/** In a drop-down list. With `typed`, after searching it for that. */
+	/** In a drop-down list, of the last row that has one. With `typed`, after searching it for that. */
 	async choose(name: string, label: string, typed?: string) {
-		const input = this.field(name).locator('input:enabled').first();
+		const input = this.field(name).last().locator('input:enabled').first();
 		await input.click();
 		if (typed) await input.fill(typed);
 		await this.entry(label).click();
@@ -101,7 +101,23 @@ export class Editor {
 		return offered;
 	}
 
-	async switchOn(name: string) {
+	async fill(name: string, text: string) {
+		await this.field(name).locator('input').last().fill(text);
+	}
+
+	/** In the workflow's settings. */
+	async setTimeZone(label: string) {
+		await this.part('workflow-menu').click();
+		await this.page.getByRole('menuitem', { name: 'Settings' }).click();
+		const input = this.part('workflow-settings-timezone').locator('input');
+		await input.click();
+		await input.fill(label);
+		await this.entry(label).click();
+		await this.part('workflow-settings-save-button').getByRole('button').click();
+		await this.part('workflow-settings-dialog').waitFor({ state: 'hidden' });
+	}
+
+	async toggle(name: string) {
 		await this.field(name).locator('.el-switch').click();
 	}
 

@@ -29,6 +29,12 @@ export class N8nClient extends RestClient {
 		await this.request('PATCH', `/credentials/${id}`, body);
 	}
 
+	async deleteCredentials(): Promise<void> {
+		for (const { id } of await this.request<CredentialReference[]>('GET', '/credentials')) {
+			await this.request('DELETE', `/credentials/${id}`);
+		}
+	}
+
 	/** Saves the credential and presses its Test button. */
 	async testCredential(data: CredentialData): Promise<INodeCredentialTestResult> {
 		const saved = await this.createCredential(data);

@@ -2,6 +2,7 @@ import { ObjectId } from 'mongodb';
 import { Workflow } from '../../../scripts/harness/n8n/workflow';
 import { screenshot, useBrowser } from '../../support/browser';
 import { example, examplePath } from '../../support/examples';
+import { manualPicture } from '../../support/manual';
 import { useMongo, waitFor } from '../../support/mongo';
 import { chain, connect, triggerNode, useN8n, writeNode } from '../../support/n8n';
 import { Editor } from '../../support/n8nEditor';
@@ -17,7 +18,11 @@ const orders = () => mongo.db.collection('orders');
 const order = (sku: string) => ({ sku, country: 'DE', total: 19.9, createdAt: new Date() });
 
 const openEditor = async (workflow?: Workflow) =>
-	(lastOpened = await Editor.open(await browser.newPage(), n8n.session, workflow?.editorUrl));
+	(lastOpened = await Editor.open(
+		await browser.newPage({ timezoneId: 'UTC' }),
+		n8n.session,
+		workflow?.editorUrl,
+	));
 
 const listeners = async () => {
 	const mine = { ns: new RegExp(`^${mongo.db.databaseName}\\.`), cursor: { $exists: true } };
@@ -37,9 +42,7 @@ const saved = (workflow: Workflow, check: (parameters: any[]) => unknown) =>
 	);
 
 test('a new user gets from an empty canvas to a document that arrives', async () => {
-	for (const { id } of await n8n.request<Array<{ id: string }>>('GET', '/credentials')) {
-		await n8n.request('DELETE', `/credentials/${id}`);
-	}
+	await n8n.deleteCredentials();
 	await orders().insertOne(order('first-sku'));
 	await mongo.db.createCollection('archive');
 	const editor = await openEditor();
@@ -86,9 +89,9 @@ test('a new user gets from an empty canvas to a document that arrives', async ()
 
 	await editor.pick('database', mongo.db.databaseName);
 	await editor.pick('collection', 'orders');
-	await editor.switchOn('publishFullDocumentOnly');
+	await editor.toggle('publishFullDocumentOnly');
 	await editor.addOption('Keep Exact Types (Extended JSON)');
-	await editor.switchOn('outputExtendedJson');
+	await editor.toggle('outputExtendedJson');
 
 	// The collection is quiet, so the user stops waiting and does as the hint says.
 	await editor.choose('testEvent', 'Next Change');
@@ -182,6 +185,7 @@ test("the trigger's list takes several names, typed ones too, and the picker's t
 		expect(offered).not.toContain(dependent);
 	}
 	await editor.choose('startupMode', 'A Point in Time');
+	await editor.shows('output-panel', "time zone, which differs from your computer's");
 	await editor.addOption('Start Time');
 	const serverSeconds = async () => (await mongo.db.command({ ping: 1 })).operationTime.t;
 	const start = (await serverSeconds()) + 1;
@@ -198,7 +202,7 @@ test("the trigger's list takes several names, typed ones too, and the picker's t
 	expect(live.json('Trigger')).toMatchObject([{ fullDocument: { sku: 'second-sku' } }]);
 });
 
-test('version 2 takes typed collections, names the time zone, and offers unique indexes', async () => {
+test('version 2 takes typed collections, and offers unique indexes', async () => {
 	await orders().insertOne(order('first-sku'));
 	await mongo.db.collection('copies').createIndex({ country: 1, sku: 1 }, { unique: true });
 	const credential = await n8n.createCredential(mongo.uri);
@@ -207,17 +211,16 @@ test('version 2 takes typed collections, names the time zone, and offers unique 
 		triggerNode(credential, { database }, { typeVersion: 2 }),
 		writeNode(credential, { database, collection: 'copies' }, { typeVersion: 2 }),
 	);
-	const settings = { timezone: 'Asia/Tokyo' };
-	const workflow = await n8n.createWorkflow({ ...definition, settings });
+	const workflow = await n8n.createWorkflow(definition);
 	const editor = await openEditor(workflow);
 
 	await editor.openNode('Trigger');
 	await editor.typeName('collection', 'orders, later');
+	await saved(workflow, ([{ collection }]) => collection?.value === 'orders, later');
 	await editor.executeStep();
 	await editor.shows('output-panel', 'first-sku');
 	await editor.choose('startupMode', 'A Point in Time');
 	await editor.screenshot('version-2-trigger');
-	await editor.page.getByText('Asia/Tokyo').waitFor();
 	const offered = await editor.addOption('Document After Update');
 	expect(offered).not.toContain('Start From');
 	await saved(workflow, ([{ options }]) => options?.lookupFullDocument === 'updateLookup');
@@ -291,19 +294,22 @@ test('an example is imported from its file, and needs nothing but a credential',
 	expect(await editor.part('node-issues').count()).toBe(0);
 });
 
-// docs/images/canvas.png is the picture that this test saves in SCREENSHOT_DIR.
-test('the canvas shows what each node does, with an icon for each theme', async () => {
+test("the manual's canvas shows what each node does, with an icon for each theme", async () => {
 	await orders().insertOne(order('first-sku'));
 	const credential = await n8n.createCredential(mongo.uri);
 	const databases = { shop: mongo.db, shop_mirror: mongo.freshDatabase() };
 	const [trigger, rollup] = example('live-rollup', credential, databases).nodes;
 	trigger.parameters.testEvent = 'sampleDocument';
-	const archive = { database: mongo.db.databaseName, collection: 'archive' };
+	const mirror = {
+		operation: 'applyChanges',
+		database: mongo.db.databaseName,
+		collection: 'archive',
+	};
 	const definition = chain(trigger, rollup);
 	connect(
 		definition,
 		trigger.name,
-		writeNode(credential, archive, { name: 'Keep a copy', typeVersion: 2 }),
+		writeNode(credential, mirror, { name: 'Keep a mirror', typeVersion: 2 }),
 	);
 	definition.nodes.forEach((node, at) => (node.position = at ? [352, 176 * at - 264] : [0, 0]));
 	const editor = await openEditor(await n8n.createWorkflow({ ...definition, name: 'Orders' }));
@@ -324,6 +330,5 @@ test('the canvas shows what each node does, with an icon for each theme', async 
 		}
 	}
 	await editor.part('zoom-to-fit').click();
-	if (process.env.SCREENSHOT_DIR) await page.getByRole('alert').last().waitFor({ state: 'hidden' });
-	await screenshot(page, 'canvas');
+	await manualPicture(page, 'canvas');
 });

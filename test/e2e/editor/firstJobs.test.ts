@@ -1,12 +1,15 @@
-// A newcomer's first jobs, built in the editor with no more than the forms ask for.
+// The recipes of docs/recipes.md, built in the editor as the page words them.
 import { BSON, Decimal128, Double, ObjectId } from 'mongodb';
 import { Workflow } from '../../../scripts/harness/n8n/workflow';
 import { screenshot, useBrowser } from '../../support/browser';
+import { example } from '../../support/examples';
 import { type MongoDeployment, startMongo, waitFor } from '../../support/mongo';
-import { useN8n } from '../../support/n8n';
+import { chain, type CredentialReference, node, useN8n } from '../../support/n8n';
 import { Editor } from '../../support/n8nEditor';
 
 const EXACT = { promoteValues: false };
+/** The browser's. n8n's default is another. */
+const TIME_ZONE = 'Europe/Berlin';
 
 let editor: Editor;
 // Shows where a failing test stood.
@@ -16,8 +19,10 @@ const n8n = useN8n();
 const browser = useBrowser();
 // The shared server's oplog may have turned over within the last hour.
 let server: MongoDeployment;
+let credential: CredentialReference;
 const shop = () => server.client.db('shop');
 const collection = (name: string) => shop().collection<any>(name);
+const mirror = () => server.client.db('shop_mirror');
 const order = (fields = {}) => ({
 	_id: new ObjectId(),
 	status: 'new',
@@ -29,16 +34,21 @@ const order = (fields = {}) => ({
 
 beforeAll(async () => {
 	server = await startMongo();
-	await n8n.createCredential(server.uri, { name: 'Shop' });
+	credential = await n8n.createCredential(server.uri, { name: 'Shop' });
 });
 afterAll(() => server?.stop());
 beforeEach(async () => {
 	await shop().dropDatabase();
 	await collection('orders').insertMany([order(), order()]);
-	editor = await Editor.open(await browser.newPage(), n8n.session);
 });
 
+async function openEditor(workflow?: Workflow) {
+	const page = await browser.newPage({ timezoneId: TIME_ZONE });
+	editor = await Editor.open(page, n8n.session, workflow?.editorUrl);
+}
+
 async function watchOrders(event: string) {
+	await openEditor();
 	await editor.addTrigger(event);
 	await editor.pick('database', 'shop');
 	await editor.pick('collection', 'orders');
@@ -67,30 +77,32 @@ async function publish(picture: string, lastChange: string) {
 }
 
 /** Canonical Extended JSON tells each type, and the order of the fields. */
-async function becomesEqual(name: string, model: string) {
-	const read = async (of: string) => {
-		const documents = await collection(of).find({}, EXACT).sort('_id').toArray();
+async function becomesEqual(name: string, model: string, db = shop()) {
+	const read = async (of: string, from = db) => {
+		const documents = await from.collection(of).find({}, EXACT).sort('_id').toArray();
 		return BSON.EJSON.stringify(documents, undefined, 1, { relaxed: false });
 	};
-	const expected = await read(model);
+	const expected = await read(model, shop());
 	await waitFor('equal data', async () => (await read(name)) === expected).catch(() => {});
 	expect(await read(name)).toBe(expected);
 }
 
-test('keep a copy, get past one bad event, and replay the last hour', async () => {
+test('keep a mirror, get past one bad event, and replay the last hour', async () => {
 	await watchOrders('On any change');
 	await editor.choose('startupMode', 'Existing Documents');
 	await screenshot(editor.page, 'copy-trigger');
 	await editor.closeNode();
-	await addWrite('Insert or replace documents', 'copy');
-	const workflow = await publish('copy-write', '"copy"');
-	await becomesEqual('copy', 'orders');
+	await editor.searchNext('mongo');
+	await editor.addNode('MongoDB Write', 'Apply change events');
+	await editor.typeName('database', 'shop_mirror');
+	const workflow = await publish('copy-write', '"shop_mirror"');
+	await becomesEqual('orders', 'orders', mirror());
 	await collection('orders').updateOne({}, { $set: { status: 'paid', paid: new Date() } });
 	await collection('orders').deleteOne({ status: 'new' });
 	await collection('orders').insertOne(order());
-	await becomesEqual('copy', 'orders');
+	await becomesEqual('orders', 'orders', mirror());
 
-	await shop().command({ collMod: 'copy', validator: { status: { $ne: 'odd' } } });
+	await mirror().command({ collMod: 'orders', validator: { status: { $ne: 'odd' } } });
 	const [bad, later] = [order({ status: 'odd' }), order()];
 	await collection('orders').insertMany([bad, later]);
 	const failed = await waitFor('a failure', async () =>
@@ -111,20 +123,26 @@ test('keep a copy, get past one bad event, and replay the last hour', async () =
 	await collection('orders')
 		.aggregate([{ $match: { _id: { $ne: bad._id } } }, { $out: 'expected' }])
 		.toArray();
-	await becomesEqual('copy', 'expected');
+	await becomesEqual('orders', 'expected', mirror());
 	expect(await letters.find().toArray()).toMatchObject([
 		{ event: expect.stringContaining(`${bad._id}`) },
 	]);
 
-	await collection('copy').drop();
+	await mirror().collection('orders').drop();
 	await editor.openNode('MongoDB Change Stream Trigger');
 	await editor.choose('startupMode', 'A Point in Time');
-	const timeZone = await editor.page.getByText(/^[A-Z]\w+\/[A-Z]\w+$|^UTC$/).innerText();
-	const anHourAgo = new Date(Date.now() - 3_600_000).toLocaleString('sv', { timeZone });
+	const zoneWarning = editor.page.getByText("time zone, which differs from your computer's");
+	await zoneWarning.waitFor();
+	await screenshot(editor.page, 'replay-zone');
+	await editor.closeNode();
+	await editor.setTimeZone(TIME_ZONE);
+	await editor.openNode('MongoDB Change Stream Trigger');
+	const anHourAgo = new Date(Date.now() - 3_600_000).toLocaleString('sv', { timeZone: TIME_ZONE });
 	await editor.field('startAtOperationTime').locator('input').fill(anHourAgo);
 	await editor.page.keyboard.press('Enter');
+	expect(await zoneWarning.count()).toBe(0);
 	await publish('replay-trigger', anHourAgo.replace(' ', 'T'));
-	await becomesEqual('copy', 'orders');
+	await becomesEqual('orders', 'orders', mirror());
 }, 300_000);
 
 test('act once when an order becomes paid', async () => {
@@ -158,9 +176,8 @@ test('act once when an order becomes paid', async () => {
 }, 180_000);
 
 test('mark the inserted order as processed', async () => {
-	const { page } = editor;
 	await watchOrders('On document inserted');
-	await editor.switchOn('publishFullDocumentOnly');
+	await editor.toggle('publishFullDocumentOnly');
 	await editor.executeStep();
 	await editor.shows('output-panel', '19.90');
 	await editor.closeNode();
@@ -175,11 +192,16 @@ test('mark the inserted order as processed', async () => {
 	// Edit Fields drops the _id unless it is told otherwise, and Write says so.
 	await editor.executeStep();
 	await editor.shows('output-panel', "'Include Other Input Fields'");
-	await screenshot(page, 'processed-refusal');
+	await screenshot(editor.page, 'processed-refusal');
+	await editor.addOption('Insert If Not Found');
+	await editor.toggle('upsertDocument');
 	await editor.closeNode();
 	await editor.openNode('Edit Fields');
-	await editor.switchOn('includeOtherFields');
-	const workflow = await publish('processed-fields', '"includeOtherFields":true');
+	await editor.toggle('includeOtherFields');
+	await editor.choose('include', 'Selected');
+	await editor.fill('includeFields', '_id');
+	const workflow = await publish('processed-fields', '"includeFields":"_id"');
+	expect((await workflow.load()).nodes[2].parameters.options).toEqual({ upsertDocument: false });
 
 	await collection('orders')
 		.aggregate([{ $out: 'expected' }])
@@ -190,4 +212,75 @@ test('mark the inserted order as processed', async () => {
 	await becomesEqual('orders', 'expected');
 	expect(await collection('orders').countDocuments()).toBe(3);
 	expect((await workflow.executions()).filter(({ mode }) => mode === 'trigger')).toHaveLength(1);
+}, 180_000);
+
+test('keep live figures for a dashboard', async () => {
+	const createdAt = new Date('2025-03-01T12:00Z');
+	await collection('orders').updateMany({}, { $set: { country: 'DE', createdAt } });
+	// The first step is the mirror's too, whose test makes it in the editor.
+	const { nodes } = example('live-rollup', credential, { shop: shop() });
+	await openEditor(await n8n.createWorkflow(chain(nodes[0])));
+	await addWrite('Roll up items into groups', 'daily_sales');
+	await editor.fill('dimensions', 'country');
+	await editor.choose('timeDimension', 'Day');
+	await editor.fill('timeField', 'createdAt');
+	await editor.page.getByText('Add metric').click();
+	await editor.choose('operator', 'Count');
+	await editor.page.getByText('Add metric').click();
+	await editor.choose('operator', 'Sum');
+	await editor.page.getByPlaceholder('e.g. delay').last().fill('total');
+	await publish('dashboard-write', '"total"');
+
+	const figures = async (count: number) => {
+		const day = await waitFor('the figures', () => collection('daily_sales').findOne({ count }));
+		return [day.country, day.day, `${day.sum_total}`];
+	};
+	expect(await figures(2)).toEqual(['DE', new Date('2025-03-01'), '39.80']);
+	await collection('orders').deleteOne({});
+	expect(await figures(1)).toEqual(['DE', new Date('2025-03-01'), '19.90']);
+}, 180_000);
+
+test('import a sheet over an earlier import', async () => {
+	await collection('products').insertOne({ sku: '00417', name: 'Desk lamp' });
+	const row = { sku: '00417', price: '19.90', released: '03/04/2025' };
+	const workflow = await n8n.createWorkflow(
+		chain(
+			node('n8n-nodes-base.manualTrigger', 'Start'),
+			node(
+				'n8n-nodes-base.set',
+				'Rows',
+				{ mode: 'raw', jsonOutput: JSON.stringify(row) },
+				{ typeVersion: 3.4 },
+			),
+		),
+	);
+	await openEditor(workflow);
+	await addWrite('Insert or replace documents', 'products');
+	await editor.typeName('idFieldList', 'sku');
+	await editor.addOption('Field Types');
+	for (const [at, [column, type]] of Object.entries({
+		price: 'Decimal',
+		released: 'Date',
+	}).entries()) {
+		await editor.page.getByText('Add field', { exact: true }).click();
+		await editor.field('path').nth(at).waitFor();
+		await editor.fill('path', column);
+		await editor.choose('type', type);
+	}
+	await editor.executeStep();
+	await editor.shows('output-panel', "'Date Format'");
+	await screenshot(editor.page, 'sheet-refusal');
+	await editor.addOption('Date Format');
+	await editor.fill('dateFormat', 'dd/MM/yyyy');
+	await editor.executeStep();
+	await editor.shows('output-panel', '00417');
+
+	expect(await collection('products').find().toArray()).toEqual([
+		{
+			_id: expect.any(ObjectId),
+			sku: '00417',
+			price: Decimal128.fromString('19.90'),
+			released: new Date('2025-04-03'),
+		},
+	]);
 }, 180_000);
