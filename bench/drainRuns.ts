@@ -50,13 +50,8 @@ export function ourTrigger(
 	});
 }
 
-export function baselineTrigger(
-	route: Route,
-	backlog: Backlog,
-	batchSize: number,
-	documentsOnly = false,
-): INode {
-	return plainTrigger({ uri: route.uri, database: DATABASE, ...backlog, batchSize, documentsOnly });
+export function baselineTrigger(route: Route, backlog: Backlog, batchSize: number): INode {
+	return plainTrigger({ uri: route.uri, database: DATABASE, ...backlog, batchSize });
 }
 
 export interface DrainOptions {

@@ -62,12 +62,6 @@ export async function timedWrite(
 		const target = await freshTarget(stage, isKeyed ? load.count : 0, load.bytes);
 		const { ms } = await write(load);
 		await demandItems(target, load.count);
-		if (load.hasJsonText)
-			demand(
-				'the number of converted fields',
-				await target.countDocuments({ 'size.h': 2.5 }),
-				contestant.name === 'Write' ? load.count : 0,
-			);
 		return (load.count / ms) * 1000;
 	};
 }

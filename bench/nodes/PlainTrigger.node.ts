@@ -16,7 +16,6 @@ export interface PlainTriggerSettings {
 	collection: string;
 	batchSize: number;
 	startAt: { t: number; i: number };
-	documentsOnly?: boolean;
 }
 
 /** The baseline for reading: no checkpoint, a JSON copy of each event, and one batch read ahead. */
@@ -27,7 +26,7 @@ export class PlainTrigger implements INodeType {
 		const settings = JSON.parse(
 			this.getNodeParameter('settings') as string,
 		) as PlainTriggerSettings;
-		const { batchSize, documentsOnly } = settings;
+		const { batchSize } = settings;
 		const client = await new MongoClient(settings.uri).connect();
 		const stream = client
 			.db(settings.database)
@@ -41,8 +40,7 @@ export class PlainTrigger implements INodeType {
 			const items: INodeExecutionData[] = [];
 			do {
 				const event = await stream.next();
-				const value = documentsOnly && 'fullDocument' in event ? event.fullDocument : event;
-				items.push({ json: JSON.parse(JSON.stringify(value)) as IDataObject });
+				items.push({ json: JSON.parse(JSON.stringify(event)) as IDataObject });
 			} while (items.length < batchSize && stream.bufferedCount() > 0);
 			return items;
 		};

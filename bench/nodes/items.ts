@@ -3,7 +3,7 @@ export interface ItemShape {
 	bytes: number;
 	/** Tells this run's items from the ones that were stored before it. */
 	run: number;
-	/** Adds a field that holds JSON as text. */
+	/** Gives a huge item a field that holds a list as text. */
 	hasJsonText?: boolean;
 }
 
@@ -36,7 +36,6 @@ export function itemOf(
 		paid: n % 3 === 0,
 		placed: new Date(1_700_000_000_000 + n * 1000).toISOString(),
 		customer: `customer-${n % 4999}@shop.example`,
-		...(hasJsonText && { size: `{"w": ${n % 90}, "h": 2.5}` }),
 	};
 	if (bytes >= HUGE) {
 		return {
