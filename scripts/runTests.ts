@@ -7,15 +7,22 @@ import { projectRoot } from './harness/paths';
 import { temporaryFolder } from './harness/temporaryFolder';
 
 /**
- * A jest each, so that the integration tests' failpoints never reach the mongod of the shared n8n.
- * One after the other: on two cores, side by side, they starve each other's servers into timeouts.
+ * A jest each, so that no failpoint reaches another's mongod. The integration tests mostly wait, so two
+ * halves run side by side. The editor's tests run alone: beside others, two cores starve them into timeouts.
  */
-const HALVES = [
-	['--selectProjects=unit', '--selectProjects=integration'],
-	['--selectProjects=e2e'],
+const STAGES = [
+	[
+		['--selectProjects=integration', '--testPathPatterns=integration/stream/'],
+		[
+			'--selectProjects=unit',
+			'--selectProjects=integration',
+			'--testPathIgnorePatterns=integration/stream/',
+		],
+	],
+	[['--selectProjects=e2e']],
 ];
 
-const DURATION_NOTE = `All tests take about half an hour on two cores, and a first run installs n8n before them. Quicker:
+const DURATION_NOTE = `All tests take about 25 minutes on two cores, and a first run installs n8n before them. Quicker:
   npm run test:unit                          needs no server
   npm test -- --selectProjects=integration   needs only mongod
   npm test -- --testPathPatterns=rollup      the files whose path matches
@@ -54,7 +61,8 @@ async function runJest(args: string[]): Promise<JestRun> {
 async function main(args: string[]): Promise<void> {
 	if (args.length === 0) console.log(DURATION_NOTE);
 	const runs: JestRun[] = [];
-	for (const half of args.length > 0 ? [args] : HALVES) runs.push(await runJest(half));
+	for (const stage of args.length > 0 ? [[args]] : STAGES)
+		runs.push(...(await Promise.all(stage.map(runJest))));
 	const total = (count: keyof JestResults): number =>
 		runs.reduce((sum, { results }) => sum + (results?.[count] ?? 0), 0);
 	// A test file that could not run counts as a failure.
