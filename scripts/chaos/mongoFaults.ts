@@ -1,4 +1,4 @@
-import { MongoClient, MongoServerError, type Long } from 'mongodb';
+import { Long, MongoClient, MongoServerError } from 'mongodb';
 import type { CommandFault } from '../harness/mongo/failPoint';
 import type { Mongod } from '../harness/mongo/mongod';
 import { waitFor } from '../harness/waitFor';
@@ -105,7 +105,7 @@ async function killStreamsOn(member: Mongod): Promise<number> {
 	try {
 		const streams = await client
 			.db('admin')
-			.aggregate<{ ns: string; cursor: { cursorId: Long } }>(
+			.aggregate<{ ns: string; cursor: { cursorId: Long | number } }>(
 				[
 					{ $currentOp: { idleCursors: true, allUsers: true } },
 					{ $match: { 'cursor.originatingCommand.pipeline.0.$changeStream': { $exists: true } } },
@@ -116,7 +116,7 @@ async function killStreamsOn(member: Mongod): Promise<number> {
 		let killed = 0;
 		for (const { ns, cursor } of streams) {
 			const [database, collection] = ns.split('.');
-			const kill = { killCursors: collection, cursors: [cursor.cursorId] };
+			const kill = { killCursors: collection, cursors: [Long.fromValue(cursor.cursorId)] };
 			killed += ((await client.db(database).command(kill)).cursorsKilled as unknown[]).length;
 		}
 		return killed;

@@ -1,4 +1,4 @@
-import type { ClientSession, Collection, Db, Document } from 'mongodb';
+import { type ClientSession, type Collection, type Db, type Document, Long } from 'mongodb';
 import { wholeDocument } from '../draw/documents';
 import { COLLECTIONS, excludedPaths, type Settings, usesImages } from '../draw/settings';
 import type { Write } from '../draw/writes';
@@ -93,8 +93,8 @@ export class Source {
 		let killed = 0;
 		for (const { ns, cursor } of operations) {
 			const killCursors = ns.slice(ns.indexOf('.') + 1);
-			killed += (await this.db.command({ killCursors, cursors: [cursor.cursorId] })).cursorsKilled
-				.length;
+			killed += (await this.db.command({ killCursors, cursors: [Long.fromValue(cursor.cursorId)] }))
+				.cursorsKilled.length;
 		}
 		return killed;
 	}

@@ -1,3 +1,5 @@
+import { Long } from 'mongodb';
+
 import { factoryThat } from '../../support/lookAlike';
 import { useMongo, waitFor, withServer } from '../../support/mongo';
 import { insertIds, numbers, SUCCEEDED, useStreams } from '../../support/streamHost';
@@ -25,7 +27,7 @@ test('after a killed cursor the next event follows the last', async () => {
 		'the cursor',
 		async () => (await openCursors()).length === 1 && openCursors(),
 	);
-	await mongo.db.command({ killCursors: 'rows', cursors: [cursor.cursorId] });
+	await mongo.db.command({ killCursors: 'rows', cursors: [Long.fromValue(cursor.cursorId)] });
 	await insertIds(mongo.db, numbers(500, 501));
 	await host.received(1000);
 	expect(host.ids).toEqual(numbers(1000));

@@ -1,5 +1,7 @@
 import { cp, rm } from 'node:fs/promises';
 
+import { Long } from 'mongodb';
+
 import { useMongo, waitFor, withServer } from '../../support/mongo';
 import { FAILED, insertIds, numbers, SUCCEEDED, useStreams } from '../../support/streamHost';
 
@@ -68,7 +70,7 @@ test('the reader goes on after an election and a killed cursor, although its las
 						{ $match: { ns: 'shop.rows', cursor: { $exists: true } } },
 					])
 					.toArray();
-				await place.db.command({ killCursors: 'rows', cursors: [cursor.cursorId] });
+				await place.db.command({ killCursors: 'rows', cursors: [Long.fromValue(cursor.cursorId)] });
 			},
 		];
 		for (const fault of faults) {
