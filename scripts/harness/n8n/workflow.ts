@@ -77,10 +77,12 @@ export class Workflow {
 
 	/** n8n starts and stops triggers in the background; this waits for the result. */
 	async publication(): Promise<Publication> {
-		const settled = async (): Promise<Publication | false> => {
+		const ended = async (): Promise<Publication | false> => {
 			const state = await this.rest.request<Publication>('GET', `${this.path}/publication-status`);
 			return state.status !== 'in_progress' && state;
 		};
+		// n8n reads the progress and the triggers apart, so its first word of the end may have the old triggers.
+		const settled = async (): Promise<Publication | false> => (await ended()) && (await ended());
 		return await waitFor(`workflow ${this.id} to be (un)published`, settled, PUBLISH_WAIT);
 	}
 
