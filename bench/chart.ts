@@ -1,10 +1,10 @@
 import { type Cells, missesGoal } from './report';
 
-const WIDTH = 900;
+const WIDTH = 980;
 const ROW_HEIGHT = 36;
 const TOP = 56;
-const [LEFT, RIGHT] = [340, WIDTH - 70];
-const TICKS = [0.5, 1, 2, 5, 10, 100, 1000];
+const [LEFT, RIGHT] = [420, WIDTH - 70];
+const TICKS = [0.25, 0.5, 1, 2, 5, 10, 30];
 
 function xOf(ratio: number): number {
 	const [least, most] = [TICKS[0], TICKS[TICKS.length - 1]];

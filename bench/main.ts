@@ -11,7 +11,7 @@ import { chartOf } from './chart';
 import type { Row } from './contest';
 import { type Cells, cellsOf, lineOf, mergedRows, missesGoal, tableOf } from './report';
 import { Stage } from './stage';
-import { copy, smallMirror, typicalMirror } from './suites/defaultMirror';
+import { copy, otherMirrors, smallMirror, typicalMirror } from './suites/defaultMirror';
 import { hugeItems, profiles } from './suites/eventLoop';
 import { followingRollup } from './suites/followingRollup';
 import { growth, idle } from './suites/footprint';
@@ -21,7 +21,7 @@ import { drains, latency } from './suites/streaming';
 import { bulkWrites, fieldActions, rollup, singleWrites } from './suites/writing';
 
 const SUITES: Record<string, (stage: Stage) => AsyncGenerator<Row>> = {
-	...{ typicalMirror, smallMirror, copy, drains, latency, partitions },
+	...{ typicalMirror, otherMirrors, smallMirror, copy, drains, latency, partitions },
 	...{ bulkWrites, fieldActions, singleWrites, rollup, followingRollup, nodeRed },
 	...{ profiles, hugeItems, idle, growth },
 };

@@ -106,8 +106,16 @@ export async function* typicalMirror(stage: Stage): AsyncGenerator<Row> {
 	const inserts = await source.changedBy((orders) => orders.load(count));
 	yield await source.mirrorRow('200,000 inserts of 1 KB', inserts);
 	const mixed = await source.changedBy((orders) => orders.change(count));
+	yield await source.mirrorRow('200,000 mixed events of 1 KB', mixed);
+}
+
+/** Each row has a backlog of its own, since the runs of two rows would push one out of the oplog. */
+export async function* otherMirrors(stage: Stage): AsyncGenerator<Row> {
+	const count = scaled(stage, 200_000);
+	const source = await Source.empty(stage, typicalOrder);
+	await source.orders.load(count);
+	const mixed = await source.changedBy((orders) => orders.change(count));
 	const work = '200,000 mixed events of 1 KB';
-	yield await source.mirrorRow(work, mixed);
 	yield await source.mirrorRow(`${work}, ${HOSTED_DELAY_MS} ms away`, mixed, stage.hosted);
 	const hot = await source.changedBy((orders) => orders.change(count, HOT_DOCUMENTS));
 	yield await source.mirrorRow(`${work}, ${HOT_DOCUMENTS} hot documents`, hot);
