@@ -31,7 +31,7 @@ const LONGEST_SHORT_TEXT = 40;
 const codeLists = Array.from({ length: LONGEST_SHORT_TEXT + 1 }, (_, length) =>
 	Array.from({ length }, () => 0),
 );
-const HEX_DIGITS = Buffer.from('0123456789abcdef');
+export const HEX_DIGITS = Buffer.from('0123456789abcdef');
 
 // Inside n8n, a spread of the codes takes about ten times as long.
 const textOf = (codes: number[]): string => String.fromCharCode.apply(null, codes);

@@ -1,9 +1,8 @@
 import { isPlainObject } from '../bson/documents';
 import { fieldNameAt } from '../bson/fieldNames';
-import { ElementType, int32At, skipName, valueEnd } from '../bson/rawDocument';
+import { documentEnd, ElementType, int32At, skipName, valueEnd } from '../bson/rawDocument';
+import { HEX_DIGITS } from '../bson/rawScalars';
 import { valueAt } from './fromBson';
-
-const HEX_DIGITS = Buffer.from('0123456789abcdef');
 
 /** Whether the bytes from `start` on spell the text. False unless it is ASCII, and has no zero. */
 function beginsWithAscii(text: string, bytes: Buffer, start: number): boolean {
@@ -63,7 +62,7 @@ function isSameValue(
 
 function isSameArray(json: unknown, bytes: Buffer, offset: number, extended: boolean): boolean {
 	if (!Array.isArray(json)) return false;
-	const last = offset + int32At(bytes, offset) - 1;
+	const last = documentEnd(bytes, offset);
 	let index = 0;
 	for (let at = offset + 4; at < last; index++) {
 		const type = bytes[at];
@@ -85,7 +84,7 @@ export function isSameDocument(
 	extended: boolean,
 ): boolean {
 	if (!isPlainObject(json)) return false;
-	const last = offset + int32At(bytes, offset) - 1;
+	const last = documentEnd(bytes, offset);
 	let at = offset + 4;
 	for (const name in json) {
 		const type = bytes[at];
