@@ -5,6 +5,12 @@ import { screenshot } from './browser';
 
 selectors.setTestIdAttribute('data-test-id');
 
+/** Runs in the page: the open node's parameters as the editor would execute or save them. */
+const OPEN_PARAMETERS = `JSON.stringify(
+	[...document.querySelector('#app').__vue_app__.config.globalProperties.$pinia._s.values()]
+		.map((store) => store.activeNode?.parameters)
+)`;
+
 /** n8n's editor, in the steps that a user would name. */
 export class Editor {
 	private constructor(readonly page: Page) {}
@@ -88,7 +94,7 @@ export class Editor {
 	async typeName(name: string, text: string) {
 		await this.field(name).getByTestId('rlc-mode-selector').click();
 		await this.entry('By Name').click();
-		await this.field(name).getByTestId('rlc-input').fill(text);
+		await this.type(this.field(name).getByTestId('rlc-input'), text);
 	}
 
 	/** Returns what the list offered. */
@@ -102,7 +108,17 @@ export class Editor {
 	}
 
 	async fill(name: string, text: string) {
-		await this.field(name).locator('input').last().fill(text);
+		await this.type(this.field(name).locator('input').last(), text);
+	}
+
+	/** The editor takes typed text over up to a second late, and a step before that goes without it. */
+	async type(input: Locator, text: string) {
+		await input.fill(text);
+		// Without the opening quote, since an expression is stored behind an equals sign.
+		const stored = JSON.stringify(text).slice(1);
+		await waitFor(`the editor to take "${text}" over`, async () =>
+			(await this.page.evaluate<string>(OPEN_PARAMETERS)).includes(stored),
+		);
 	}
 
 	/** In the workflow's settings. */

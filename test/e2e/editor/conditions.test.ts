@@ -31,7 +31,7 @@ test('a condition that is filled in from the offered fields fires once', async (
 	await editor.page.getByText('Add condition').click();
 	await editor.pick('field', 'ship.state');
 	await editor.choose('operator', 'Changes To');
-	await editor.field('value').locator('input').fill('sent');
+	await editor.fill('value', 'sent');
 	await editor.screenshot('conditions');
 	await editor.closeNode();
 	await waitFor('the editor to save', async () =>

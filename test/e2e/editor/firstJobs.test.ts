@@ -150,7 +150,7 @@ test('act once when an order becomes paid', async () => {
 	await editor.page.getByText('Add condition').click();
 	await editor.pick('field', 'status');
 	await editor.choose('operator', 'Changes To');
-	await editor.field('value').locator('input').fill('paid');
+	await editor.fill('value', 'paid');
 	await screenshot(editor.page, 'paid-trigger');
 	await editor.closeNode();
 	await addWrite('Insert documents', 'log');
@@ -184,8 +184,8 @@ test('mark the inserted order as processed', async () => {
 	await editor.searchNext('Edit Fields');
 	await editor.part('node-creator-item-name').getByText('Edit Fields (Set)').click();
 	await editor.part('assignment-collection-drop-area').click();
-	await editor.part('assignment-name').locator('input').fill('processed');
-	await editor.part('assignment-value').locator('input').fill('yes');
+	await editor.type(editor.part('assignment-name').locator('input'), 'processed');
+	await editor.type(editor.part('assignment-value').locator('input'), 'yes');
 	await editor.closeNode();
 	await addWrite('Insert or update documents', 'orders');
 
@@ -228,7 +228,7 @@ test('keep live figures for a dashboard', async () => {
 	await editor.choose('operator', 'Count');
 	await editor.page.getByText('Add metric').click();
 	await editor.choose('operator', 'Sum');
-	await editor.page.getByPlaceholder('e.g. delay').last().fill('total');
+	await editor.type(editor.page.getByPlaceholder('e.g. delay').last(), 'total');
 	await publish('dashboard-write', '"total"');
 
 	const figures = async (count: number) => {

@@ -88,7 +88,8 @@ test("the manual's first steps lead to the event that it shows", async () => {
 
 	await page.getByText('Connect to MongoDB Streams').click();
 	const fields = { host: LOOPBACK, port: `${server.members[0].port}`, ...LOGIN };
-	for (const [name, text] of Object.entries(fields)) await editor.fill(name, text);
+	for (const [name, text] of Object.entries(fields))
+		await editor.field(name).locator('input').last().fill(text);
 	await editor.part('credential-save-button').click();
 	await editor.part('editCredential-modal').waitFor({ state: 'hidden' });
 

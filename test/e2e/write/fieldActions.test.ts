@@ -37,7 +37,7 @@ test('a user adds the actions of the example in the editor', async () => {
 	];
 	for (const [at, [path, action, value]] of rows.entries()) {
 		await page.getByText('Add field', { exact: true }).click();
-		await editor.field('path').nth(at).locator('input').fill(path);
+		await editor.type(editor.field('path').nth(at).locator('input'), path);
 		await editor.field('action').nth(at).locator('input:enabled').first().click();
 		await page.getByRole('option').getByText(action, { exact: true }).click();
 		const input = editor.field('value').nth(at);
