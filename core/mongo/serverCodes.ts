@@ -4,6 +4,8 @@ import { messageOf } from '../support/errors';
 export const ServerCode = {
 	unauthorized: 13,
 	authenticationFailed: 18,
+	pathNotViable: 28,
+	cannotBackfillArray: 34,
 	noMatchingDocument: 47,
 	shardKeyNotFound: 61,
 	immutableField: 66,

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { constants } from 'node:fs';
-import { appendFile, mkdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
+import { type FileHandle, mkdir, open, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 
 import { messageOf, StreamsError } from '../support/errors';
@@ -15,10 +15,8 @@ const SEPARATOR = '\x1e';
 const MAX_APPENDED_LENGTH = 256 * 1024;
 
 /** An append never creates the file. Linux flushes within the write, which saves a call. */
-const APPEND =
-	process.platform === 'linux'
-		? { flag: constants.O_WRONLY | constants.O_APPEND | constants.O_DSYNC }
-		: { flag: constants.O_WRONLY | constants.O_APPEND, flush: true };
+const FLUSHES_IN_WRITE = process.platform === 'linux';
+const APPEND = constants.O_WRONLY | constants.O_APPEND | (FLUSHES_IN_WRITE ? constants.O_DSYNC : 0);
 
 /**
  * An entry without its end was cut short, so its save never succeeded and nothing rests on it.
@@ -37,6 +35,8 @@ export class DirectoryStore implements CheckpointStore {
 	readonly path: string;
 	/** How much may be appended before the file is replaced. */
 	private room = 0;
+	/** A delivery need not wait for a flushed file to close, but Windows replaces no open one. */
+	private closing?: Promise<void>;
 
 	constructor(
 		private readonly directory: string,
@@ -57,6 +57,7 @@ export class DirectoryStore implements CheckpointStore {
 	async save(text: string): Promise<void> {
 		if (await this.append(text)) return;
 		this.room = 0;
+		await this.closing;
 		await this.replace(text);
 		this.room = MAX_APPENDED_LENGTH;
 	}
@@ -65,11 +66,18 @@ export class DirectoryStore implements CheckpointStore {
 		const entry = `${SEPARATOR}${text}\n`;
 		this.room -= entry.length;
 		if (this.room < 0 || text.includes('\n')) return false;
-		// Replacing the file mends whatever went wrong, or says what it is.
-		return await appendFile(this.path, entry, APPEND).then(
-			() => true,
-			() => false,
-		);
+		let file: FileHandle | undefined;
+		try {
+			file = await open(this.path, APPEND);
+			await file.appendFile(entry);
+			if (!FLUSHES_IN_WRITE) await file.sync();
+			return true;
+		} catch {
+			// Replacing the file mends whatever went wrong, or says what it is.
+			return false;
+		} finally {
+			this.closing = file?.close().catch(() => undefined);
+		}
 	}
 
 	// Not `write-file-atomic`: it ignores the short write of a full disk and renames the stump.
@@ -89,7 +97,9 @@ export class DirectoryStore implements CheckpointStore {
 		}
 	}
 
-	async close(): Promise<void> {}
+	async close(): Promise<void> {
+		await this.closing;
+	}
 
 	private unavailable(verb: string, error: unknown): StreamsError {
 		return new StreamsError(

@@ -112,7 +112,7 @@ export class Batcher {
 	}
 
 	private laneOf({ settings }: PreparedWrite, key: string | number | undefined): number {
-		if (key === undefined) return 0;
+		if (key === undefined || this.laneCount === 1) return 0;
 		// Filling one lane after the other gets the first command out sooner.
 		const spread = typeof key === 'number' ? Math.floor(key / settings.maxBatchSize) : hashOf(key);
 		return spread % this.laneCount;

@@ -15,6 +15,16 @@ import { isSameId, nameOf } from './documentName';
 import { findExact, MirrorRecords, recordId } from './mirrorRecords';
 
 /**
+ * In a replay the target is ahead of the event: its _id may be spelled anew, or a path may lead through
+ * what has since become a scalar or a short array. The later event that made it so follows, and mends it.
+ */
+const TARGET_IS_AHEAD: readonly number[] = [
+	ServerCode.immutableField,
+	ServerCode.pathNotViable,
+	ServerCode.cannotBackfillArray,
+];
+
+/**
  * Writes the events that cannot go in bulk. A document that a unique index refuses is parked: its
  * newest state is kept in a record, which takes its further events, until `unpark` can put it in
  * place. So for each document, the record or else the target holds what the events gave.
@@ -43,7 +53,8 @@ export class ApartWriter {
 			settings.version > 1 && ['create', 'modify'].some((t) => origin?.operationTypes.includes(t));
 		const isParked =
 			code === ServerCode.duplicateKey || (code === ServerCode.failedValidation && copiesValidator);
-		if (code !== ServerCode.immutableField && !(isParked && this.keepsRecords)) return false;
+		if (code === undefined) return false;
+		if (!TARGET_IS_AHEAD.includes(code) && !(isParked && this.keepsRecords)) return false;
 		const codes = this.refusals.get(index) ?? new Set<number>();
 		if (codes.has(code)) return false;
 		this.refusals.set(index, codes.add(code));

@@ -10,6 +10,7 @@ import { type DocumentKey, filterFor, idKey, keyText, valueAt } from './document
 import {
 	type Edit,
 	fitsOperators,
+	isInNameOrder,
 	MAX_PIPELINE_PATH_LENGTH,
 	toOperators,
 	toPipeline,
@@ -153,13 +154,13 @@ function deltaStatement(key: DocumentKey, edits: Edit[]): Statement {
 	const [id] = key.values;
 	const unchanged = (): Statement => updateStatement(key, keyOnlyUpdate(key), false, id);
 	if (edits.length === 0) return unchanged();
-	// In a replay the target is ahead of the event, and $set would refuse a path through a field
-	// that has since become a scalar. The later event that made it so follows, and mends it.
 	const depth = edits.reduce((deepest, { path }) => Math.max(deepest, path.length), 0);
 	if (edits.length > MAX_PIPELINE_EDITS || depth > MAX_PIPELINE_PATH_LENGTH) {
 		return { ...unchanged(), edits, needsDocument: true };
 	}
-	const update = depth === 1 && edits.every(fitsOperators) ? toOperators(edits) : toPipeline(edits);
+	// Operators cost the server far less than a pipeline. `ApartWriter` takes what they are refused for.
+	const usesOperators = edits.every(fitsOperators) && (depth === 1 || isInNameOrder(edits));
+	const update = usesOperators ? toOperators(edits) : toPipeline(edits);
 	return { ...updateStatement(key, update, false, id), edits };
 }
 

@@ -19,11 +19,25 @@ interface EditTree {
 export const MAX_PIPELINE_PATH_LENGTH = 20;
 
 export const isOrdinaryName = (name: string): boolean => /^[^$.][^.]*$/.test(name);
+/** The server sorts numbers by their value, and other names by their UTF-8. */
+const sortsAsText = (name: string): boolean => /^[A-Za-z_][ -~]*$/.test(name);
 export const isIndex = (name: string): boolean => /^(0|[1-9]\d{0,6})$/.test(name);
 
 /** Whether `$set` and `$unset` can express the edit. They would read `$[]` or a dot in a name as syntax. */
 export const fitsOperators = (edit: Edit): boolean =>
 	(edit.kind === 'set' || edit.kind === 'remove') && edit.path.every(isOrdinaryName);
+
+/** `$set` adds a subdocument's new fields in the order of their names, whatever order it is given. */
+export function isInNameOrder(edits: readonly Edit[]): boolean {
+	const lastNames = new Map<string, string>();
+	return edits.every(({ kind, path }) => {
+		if (kind !== 'set') return true;
+		const [parent, name] = [path.slice(0, -1).join('.'), path[path.length - 1]];
+		const before = lastNames.get(parent);
+		lastNames.set(parent, name);
+		return before === undefined || (before < name && sortsAsText(before) && sortsAsText(name));
+	});
+}
 
 export function toOperators(edits: readonly Edit[]): Document {
 	const $set = new Map<string, unknown>();

@@ -159,6 +159,49 @@ test('an update of 45,000 array elements, or one 30 levels deep, is applied', as
 	expect(deep.split('.').reduce((value, name) => value[name], found)).toBe(1);
 });
 
+test('a nested update goes as $set, unless that would add its fields in another order', async () => {
+	await target().insertOne({ _id: 1, ship: {} } as any);
+	const { named } = await watchCommands();
+	const sent = [
+		{ total: 1, 'ship.a': 1, 'ship.b': 1 },
+		{ 'ship.z': 1, 'ship.c': 1 },
+	];
+	await write(
+		sent.map((fields) => set(1, fields)),
+		APPLY,
+	);
+	expect(JSON.stringify(await stored())).toBe(
+		'[{"_id":1,"ship":{"a":1,"b":1,"z":1,"c":1},"total":1}]',
+	);
+	const updates = named('update').flatMap((command) => command.updates);
+	expect(updates.map(({ u }) => Array.isArray(u))).toEqual([false, true]);
+});
+
+test.each([
+	['ordered', true, false],
+	['unordered', false, false],
+	['in a transaction', true, true],
+])('a replay passes paths that the target no longer has, %s', async (_name, ordered, isFenced) => {
+	await target().insertMany([
+		{ _id: 1, n: 3, ship: 'gone' },
+		{ _id: 2, n: 3, list: [] },
+	] as any[]);
+	const events = [
+		set(1, { n: 1 }),
+		set(1, { n: 2, 'ship.state': 'sent' }),
+		set(2, { n: 2, 'list.1600000': 1 }),
+		set(1, { ship: 'gone' }),
+		set(2, { list: [] }),
+	];
+	const extras = isFenced ? { origin: originOf(0, 5), host: hostFor() } : {};
+	const { statuses } = await write(events, { ...APPLY, ordered }, extras);
+	expect(statuses).toEqual(events.map(() => 'updated'));
+	expect(await stored()).toEqual([
+		{ _id: 1, n: 2, ship: 'gone' },
+		{ _id: 2, n: 2, list: [] },
+	]);
+});
+
 test('a replay passes an _id that has come back in another case', async () => {
 	await mongo.db.createCollection('target', { collation });
 	const events = [put({ _id: 'a' }), remove('a'), put({ _id: 'A' })];
