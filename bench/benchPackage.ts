@@ -11,6 +11,7 @@ import { temporaryFolder } from '../scripts/harness/temporaryFolder';
 import type { BareDriverSettings } from './nodes/BareDriver.node';
 import type { PlainTriggerSettings } from './nodes/PlainTrigger.node';
 import type { ProbeSettings } from './nodes/Probe.node';
+import type { RepeaterSettings } from './nodes/Repeater.node';
 
 const NAME = 'n8n-nodes-bench';
 
@@ -50,6 +51,9 @@ export const probe = (settings: ProbeSettings): INode =>
 
 export const bareDriver = (settings: BareDriverSettings): INode =>
 	benchNode('bareDriver', 'Driver', settings);
+
+export const repeater = (settings: RepeaterSettings): INode =>
+	benchNode('repeater', 'Repeater', settings);
 
 export const plainTrigger = (settings: PlainTriggerSettings): INode =>
 	benchNode('plainTrigger', 'Plain', settings);

@@ -4,10 +4,15 @@ export interface Row {
 	unit: string;
 	ours: number;
 	theirs: number;
+	/** The rate at which n8n passes on and saves the same items, with no MongoDB at all. */
+	n8nAlone?: number;
 	/** Bounds on ours / theirs. A row with neither is for information. */
 	atLeast?: number;
 	atMost?: number;
 }
+
+export const rowOfN8nAlone = ({ work, beside, unit, theirs, n8nAlone }: Row): Row[] =>
+	n8nAlone ? [{ work: `${work}: n8n alone`, beside, unit, ours: n8nAlone, theirs }] : [];
 
 /** What a row stands beside when its goal is a fixed figure. */
 export const LIMIT = 'the limit';

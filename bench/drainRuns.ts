@@ -1,7 +1,7 @@
 import type { INode, INodeParameters, IWorkflowSettings } from 'n8n-workflow';
 
 import { chain, triggerNode } from '../scripts/harness/n8n/workflowBuilder';
-import { plainTrigger, probe } from './benchPackage';
+import { plainTrigger, probe, repeater } from './benchPackage';
 import { demand, sumBelow } from './contest';
 import { itemOf } from './nodes/items';
 import type { Tally } from './nodes/Probe.node';
@@ -89,13 +89,34 @@ export function eventsPerSecond({ count, progress }: Pick<Tally, 'count' | 'prog
 }
 
 /** For events of any kind, whose `n` cannot be summed. The caller checks what they left. */
-export async function rateThrough(stage: Stage, count: number, nodes: INode[]): Promise<number> {
+export async function rateThrough(
+	stage: Stage,
+	count: number,
+	nodes: INode[],
+	settings?: IWorkflowSettings,
+): Promise<number> {
+	const definition = chain(...nodes, probe({ role: 'sink' }));
+	Object.assign(definition.settings, settings);
 	await stage.tell({ name: 'reset' });
-	const workflow = await stage.n8n.publish(chain(...nodes, probe({ role: 'sink' })));
+	const workflow = await stage.n8n.publish(definition);
 	const tally = await stage.arrivalOf(count);
 	await workflow.unpublish();
 	demand('the number of events', tally.count, count);
 	return eventsPerSecond(tally);
+}
+
+/** By then, batches that size themselves have reached their full size. */
+const EVENTS_UNTIL_FULL_BATCH = 25_000;
+
+/** What n8n reaches with nothing to read or write: it passes on and saves this trigger's largest batch. */
+export async function rateOfN8nAlone(stage: Stage, count: number, trigger: INode): Promise<number> {
+	await stage.tell({ name: 'reset' });
+	const workflow = await stage.n8n.publish(
+		chain(trigger, probe({ role: 'sink', keepsBatch: true })),
+	);
+	await stage.arrivalOf(Math.min(count, EVENTS_UNTIL_FULL_BATCH));
+	await workflow.unpublish();
+	return await rateThrough(stage, count, [repeater({ count })]);
 }
 
 /** The same node in version 2, which has the start at the top level. */

@@ -8,11 +8,12 @@ import { format, resolveConfig } from 'prettier';
 import { projectRoot } from '../scripts/harness/paths';
 import { Teardown } from '../scripts/harness/teardown';
 import { chartOf } from './chart';
-import type { Row } from './contest';
+import { type Row, rowOfN8nAlone } from './contest';
 import { type Cells, cellsOf, lineOf, mergedRows, missesGoal, tableOf } from './report';
 import { Stage } from './stage';
 import { copy, otherMirrors, smallMirror, typicalMirror } from './suites/defaultMirror';
 import { hugeItems, profiles } from './suites/eventLoop';
+import { firstRelease } from './suites/firstRelease';
 import { followingRollup } from './suites/followingRollup';
 import { growth, idle } from './suites/footprint';
 import { nodeRed } from './suites/nodeRed';
@@ -23,7 +24,7 @@ import { bulkWrites, fieldActions, rollup, singleWrites } from './suites/writing
 const SUITES: Record<string, (stage: Stage) => AsyncGenerator<Row>> = {
 	...{ typicalMirror, otherMirrors, smallMirror, copy, drains, latency, partitions },
 	...{ bulkWrites, fieldActions, singleWrites, rollup, followingRollup, nodeRed },
-	...{ profiles, hugeItems, idle, growth },
+	...{ profiles, hugeItems, idle, growth, firstRelease },
 };
 
 const USAGE = `Usage: npm run bench -- [--only a,b] [--rounds 3] [--scale 1] [--verbose] [--docs]
@@ -69,8 +70,10 @@ async function main(teardown: Teardown): Promise<void> {
 	const rows: Cells[] = [];
 	for (const name of names) {
 		for await (const row of SUITES[name](stage)) {
-			rows.push(cellsOf(row));
-			console.log(lineOf(cellsOf(row)));
+			for (const cells of [row, ...rowOfN8nAlone(row)].map(cellsOf)) {
+				rows.push(cells);
+				console.log(lineOf(cells));
+			}
 		}
 	}
 	console.log(

@@ -5,13 +5,14 @@ import type { IDataObject, IExecuteFunctions, INodeExecutionData, INodeType } fr
 import { describe } from './describe';
 import { type ItemShape, itemOf } from './items';
 import { type ProfileSummary, startProfile } from './profile';
+import { keepIfLargest } from './Repeater.node';
 
 export type ProbeSettings =
 	/** Makes the items that the webhook's body asks for, and starts the clock. */
 	| { role: 'start' }
 	| { role: 'finish' }
 	/** Counts what a trigger delivers. */
-	| { role: 'sink'; waitMs?: number }
+	| { role: 'sink'; waitMs?: number; keepsBatch?: boolean }
 	/** Runs the command in the webhook's body. */
 	| { role: 'control' };
 
@@ -130,6 +131,7 @@ export class Probe implements INodeType {
 				return answer(await obey(items[0].json.body as Command));
 			case 'sink':
 				count(items);
+				if (settings.keepsBatch) keepIfLargest(items);
 				if (settings.waitMs) await sleep(settings.waitMs);
 				return answer();
 		}

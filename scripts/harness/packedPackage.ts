@@ -20,8 +20,8 @@ export interface PackedPackage {
 }
 
 /** Builds and packs a copy of the sources as they are now. The checkout's `dist` is not touched. */
-export async function packPackage(): Promise<PackedPackage> {
-	const sources = await readSources();
+export async function packPackage(root = projectRoot): Promise<PackedPackage> {
+	const sources = await readSources(root);
 	const folder = await cachedFolder(join(packs, contentKey(...sources.flat())), async (staging) => {
 		await removeOldPacks();
 		const { tarball, installation } = layout(staging);
@@ -48,14 +48,14 @@ function layout(folder: string): PackedPackage {
 
 type SourceFile = [path: string, content: Buffer];
 
-async function readSources(paths = BUILD_INPUTS): Promise<SourceFile[]> {
+async function readSources(root: string, paths = BUILD_INPUTS): Promise<SourceFile[]> {
 	const files: SourceFile[] = [];
 	for (const path of paths) {
-		const absolute = join(projectRoot, path);
+		const absolute = join(root, path);
 		if (!existsSync(absolute)) continue;
 		if ((await stat(absolute)).isDirectory()) {
 			const children = (await readdir(absolute)).sort().map((name) => join(path, name));
-			files.push(...(await readSources(children)));
+			files.push(...(await readSources(root, children)));
 		} else {
 			files.push([path, await readFile(absolute)]);
 		}
