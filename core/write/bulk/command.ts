@@ -6,9 +6,7 @@ import {
 	type CollationOptions,
 	type Collection,
 	type MongoBulkWriteError,
-	type MongoClient,
 	MongoServerSelectionError,
-	WriteConcern,
 } from 'mongodb';
 
 import { forgetCollectionFacts } from '../../mongo/collectionFacts';
@@ -18,7 +16,7 @@ import { ServerCode } from '../../mongo/serverCodes';
 import type { StreamsError } from '../../support/errors';
 import type { DoneOutcome, FaultOutcome, ItemOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
-import type { WriteSettings } from '../model/writeSettings';
+import { writeConcernFor } from '../model/writeConcern';
 import { keyText } from '../statements/documentKey';
 import type { PreparedWrite } from '../statements/prepare';
 import { filterKeyOf } from '../statements/statement';
@@ -31,19 +29,6 @@ import {
 	predictUpdates,
 } from './matches';
 import { commandErrorOf, failedCommand, partlyRefused, refusedItem, unconfirmed } from './refusal';
-
-/** Each part that the settings leave out stays as the URI has it. */
-export function writeConcernFor(
-	client: MongoClient,
-	settings: WriteSettings,
-): WriteConcern | undefined {
-	const inherited = client.writeConcern;
-	const w = settings.writeConcern.w ?? inherited?.w;
-	const journal = settings.writeConcern.journal ?? inherited?.j;
-	const wtimeoutMS = settings.writeConcern.wtimeoutMS ?? inherited?.wtimeout;
-	if (w === undefined && journal === undefined && wtimeoutMS === undefined) return undefined;
-	return new WriteConcern(w, wtimeoutMS, journal);
-}
 
 const BATCH_TYPES = {
 	insert: BatchType.INSERT,

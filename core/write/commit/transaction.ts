@@ -1,7 +1,7 @@
 import { type ClientSession, MongoError, MongoErrorLabel } from 'mongodb';
 
-import { writeConcernFor } from '../bulk/command';
 import type { WriteContext } from '../model/request';
+import { writeConcernFor } from '../model/writeConcern';
 
 /** The commit was sent, and no answer says whether it took effect. */
 export class UnknownCommit extends Error {}

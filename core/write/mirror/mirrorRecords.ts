@@ -14,8 +14,8 @@ import { StreamsError } from '../../support/errors';
 import { fieldOf } from '../../values/bson/documents';
 import { bsonToJson } from '../../values/ejson/fromBson';
 import { toBsonValue } from '../../values/toBson';
-import { writeConcernFor } from '../bulk/command';
 import type { WriteContext } from '../model/request';
+import { writeConcernFor } from '../model/writeConcern';
 
 export const MIRROR_COLLECTION = `${OWN_COLLECTION_PREFIX}mirror`;
 const MIRROR_FORMAT = 1;

@@ -150,7 +150,7 @@ function* readEdits(
 	return [...truncations, ...removals, ...sets];
 }
 
-function deltaStatement(key: DocumentKey, edits: Edit[]): Statement {
+function deltaStatement(key: DocumentKey, edits: Edit[], isAcknowledged: boolean): Statement {
 	const [id] = key.values;
 	const unchanged = (): Statement => updateStatement(key, keyOnlyUpdate(key), false, id);
 	if (edits.length === 0) return unchanged();
@@ -158,8 +158,10 @@ function deltaStatement(key: DocumentKey, edits: Edit[]): Statement {
 	if (edits.length > MAX_PIPELINE_EDITS || depth > MAX_PIPELINE_PATH_LENGTH) {
 		return { ...unchanged(), edits, needsDocument: true };
 	}
-	// Operators cost the server far less than a pipeline. `ApartWriter` takes what they are refused for.
-	const usesOperators = edits.every(fitsOperators) && (depth === 1 || isInNameOrder(edits));
+	// Operators cost the server far less than a pipeline. But a nested path can be refused in a
+	// replay, and only an acknowledged write learns of that and passes the event to `ApartWriter`.
+	const usesOperators =
+		edits.every(fitsOperators) && (depth === 1 || (isAcknowledged && isInNameOrder(edits)));
 	const update = usesOperators ? toOperators(edits) : toPipeline(edits);
 	return { ...updateStatement(key, update, false, id), edits };
 }
@@ -184,6 +186,7 @@ export function* eventStatement(
 	event: ChangeEvent,
 	convert: DocumentConverter,
 	shardKey?: readonly string[],
+	isAcknowledged = true,
 ): Steps<Statement | undefined> {
 	const { operationType, fullDocument, updateDescription } = event;
 	const eventKey = yield* readEventKey(event, convert);
@@ -204,7 +207,8 @@ export function* eventStatement(
 	}
 	if (operationType !== 'update') throw incomplete('it has no "fullDocument"');
 	if (isDocument(updateDescription)) {
-		return orderedById(deltaStatement(key, yield* readEdits(updateDescription as object, convert)));
+		const edits = yield* readEdits(updateDescription as object, convert);
+		return orderedById(deltaStatement(key, edits, isAcknowledged));
 	}
 	if (fullDocument === null || isSuperseded) return undefined;
 	throw incomplete('it has neither "fullDocument" nor "updateDescription"');

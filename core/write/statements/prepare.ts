@@ -10,6 +10,7 @@ import { createDocumentConverter, type DocumentConverter } from '../../values/to
 import { DocumentText } from '../model/documentParameter';
 import type { ItemOutcome } from '../model/outcome';
 import type { WriteContext } from '../model/request';
+import { writeConcernFor } from '../model/writeConcern';
 import { checkRunWideSettings, type WriteSettings } from '../model/writeSettings';
 import {
 	type ChangeEvent,
@@ -57,6 +58,7 @@ interface Conversion {
 	settings: WriteSettings;
 	convert: DocumentConverter;
 	numberFormat: NumberFormat;
+	isAcknowledged: boolean;
 	targets: Map<string, Target>;
 	/** The last item's target, which is nearly always the next one's too. */
 	latest?: Target;
@@ -137,7 +139,8 @@ export class Preparer {
 				decimalMark: settings.decimalMark,
 				isRenderedNumber: this.isRenderedNumber,
 			};
-			conversion = { settings, convert, numberFormat, targets: new Map() };
+			const isAcknowledged = writeConcernFor(this.context.client, settings)?.w !== 0;
+			conversion = { settings, convert, numberFormat, isAcknowledged, targets: new Map() };
 			this.conversions.set(settings, conversion);
 		}
 		return conversion;
@@ -204,7 +207,7 @@ export class Preparer {
 	private *statementFor(
 		index: number,
 		json: unknown,
-		{ settings, convert, numberFormat }: Conversion,
+		{ settings, convert, numberFormat, isAcknowledged }: Conversion,
 		target: Target,
 		generatedId: unknown,
 	): Steps<Statement | undefined> {
@@ -223,7 +226,7 @@ export class Preparer {
 		if (settings.operation === 'applyChanges') {
 			const event = json as ChangeEvent;
 			refuseOwnSource(this.context, event, target);
-			const statement = yield* eventStatement(event, convert, target.shardKey);
+			const statement = yield* eventStatement(event, convert, target.shardKey, isAcknowledged);
 			if (statement) statement.event = event;
 			return statement;
 		}

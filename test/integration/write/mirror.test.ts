@@ -202,6 +202,14 @@ test.each([
 	]);
 });
 
+test('a replay with a write concern of 0 sends nothing that could be refused unseen', async () => {
+	await target().insertOne({ _id: 1, ship: 'gone' } as any);
+	const events = [set(1, { n: 2, 'ship.state': 'sent' }), set(1, { ship: 'gone', isLast: true })];
+	await write(events, { ...APPLY, writeConcernW: 0 });
+	await waitFor('the last event', () => target().findOne({ isLast: true }), { timeoutMs: 10_000 });
+	expect(await stored()).toEqual([{ _id: 1, n: 2, ship: 'gone', isLast: true }]);
+});
+
 test('a replay passes an _id that has come back in another case', async () => {
 	await mongo.db.createCollection('target', { collation });
 	const events = [put({ _id: 'a' }), remove('a'), put({ _id: 'A' })];
