@@ -56,22 +56,34 @@ export function baselineTrigger(route: Route, backlog: Backlog, batchSize: numbe
 
 export interface DrainOptions {
 	waitMs?: number;
+	keepsBatch?: boolean;
 	settings?: IWorkflowSettings;
 }
 
-/** Publishes a new workflow of these nodes, and waits until the whole backlog has passed them. */
+/** Keeps a new workflow of these nodes published until so many items have reached its sink. */
+async function runUntil(
+	stage: Stage,
+	count: number,
+	nodes: INode[],
+	{ settings, ...sink }: DrainOptions,
+): Promise<Tally> {
+	const definition = chain(...nodes, probe({ role: 'sink', ...sink }));
+	Object.assign(definition.settings, settings);
+	await stage.tell({ name: 'reset' });
+	const workflow = await stage.n8n.publish(definition);
+	const tally = await stage.arrivalOf(count);
+	await workflow.unpublish();
+	return tally;
+}
+
+/** Passes the whole backlog through these nodes, and checks that each event came once. */
 export async function drain(
 	stage: Stage,
 	backlog: Backlog,
 	nodes: INode[],
 	options: DrainOptions = {},
 ): Promise<Tally> {
-	const definition = chain(...nodes, probe({ role: 'sink', waitMs: options.waitMs }));
-	Object.assign(definition.settings, options.settings);
-	await stage.tell({ name: 'reset' });
-	const workflow = await stage.n8n.publish(definition);
-	await stage.arrivalOf(backlog.count);
-	await workflow.unpublish();
+	await runUntil(stage, backlog.count, nodes, options);
 	const tally = await stage.arrivalOf(backlog.count);
 	demand('the number of events', tally.count, backlog.count);
 	demand('the sum of n', tally.sumOfN, sumBelow(backlog.count));
@@ -88,6 +100,10 @@ export function eventsPerSecond({ count, progress }: Pick<Tally, 'count' | 'prog
 	return ((last.count - first.count) / (last.at - first.at)) * 1000;
 }
 
+/** The clock starts after the first batch, so even a scaled backlog must hold several. */
+export const backlogSize = (stage: Stage, count: number): number =>
+	Math.max(stage.scaled(count), 3000);
+
 /** For events of any kind, whose `n` cannot be summed. The caller checks what they left. */
 export async function rateThrough(
 	stage: Stage,
@@ -95,12 +111,7 @@ export async function rateThrough(
 	nodes: INode[],
 	settings?: IWorkflowSettings,
 ): Promise<number> {
-	const definition = chain(...nodes, probe({ role: 'sink' }));
-	Object.assign(definition.settings, settings);
-	await stage.tell({ name: 'reset' });
-	const workflow = await stage.n8n.publish(definition);
-	const tally = await stage.arrivalOf(count);
-	await workflow.unpublish();
+	const tally = await runUntil(stage, count, nodes, { settings });
 	demand('the number of events', tally.count, count);
 	return eventsPerSecond(tally);
 }
@@ -110,12 +121,7 @@ const EVENTS_UNTIL_FULL_BATCH = 25_000;
 
 /** What n8n reaches with nothing to read or write: it passes on and saves this trigger's largest batch. */
 export async function rateOfN8nAlone(stage: Stage, count: number, trigger: INode): Promise<number> {
-	await stage.tell({ name: 'reset' });
-	const workflow = await stage.n8n.publish(
-		chain(trigger, probe({ role: 'sink', keepsBatch: true })),
-	);
-	await stage.arrivalOf(Math.min(count, EVENTS_UNTIL_FULL_BATCH));
-	await workflow.unpublish();
+	await runUntil(stage, Math.min(count, EVENTS_UNTIL_FULL_BATCH), [trigger], { keepsBatch: true });
 	return await rateThrough(stage, count, [repeater({ count })]);
 }
 

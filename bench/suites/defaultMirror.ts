@@ -2,6 +2,7 @@
 import { interleave, type Row } from '../contest';
 import {
 	type Backlog,
+	backlogSize,
 	inVersion2,
 	mirrorNodes,
 	ourTrigger,
@@ -15,9 +16,6 @@ import { HOSTED_DELAY_MS, type Route, type Stage } from '../stage';
 
 const HOT_DOCUMENTS = 100;
 const unit = 'events/s';
-
-/** A script's clock starts after its first batch, so there must be several. */
-const scaled = (stage: Stage, count: number): number => Math.max(stage.scaled(count), 3000);
 
 async function mirrorRow(
 	source: MirrorSource,
@@ -34,7 +32,7 @@ async function mirrorRow(
 
 export async function* smallMirror(stage: Stage): AsyncGenerator<Row> {
 	const { local, options } = stage;
-	const count = scaled(stage, 200_000);
+	const count = backlogSize(stage, 200_000);
 	const source = await MirrorSource.empty(stage, smallOrder);
 	const inserts = await source.changedBy((orders) => orders.load(count));
 	const trigger = inVersion2(ourTrigger(local, inserts));
@@ -53,7 +51,7 @@ export async function* smallMirror(stage: Stage): AsyncGenerator<Row> {
 
 export async function* typicalMirror(stage: Stage): AsyncGenerator<Row> {
 	const { local, options } = stage;
-	const count = scaled(stage, 200_000);
+	const count = backlogSize(stage, 200_000);
 	const source = await MirrorSource.empty(stage, typicalOrder);
 	const inserts = await source.changedBy((orders) => orders.load(count));
 	yield await mirrorRow(source, '200,000 inserts of 1 KB', inserts);
@@ -72,7 +70,7 @@ export async function* typicalMirror(stage: Stage): AsyncGenerator<Row> {
 
 /** Each row has a backlog of its own, since the runs of two rows would push one out of the oplog. */
 export async function* otherMirrors(stage: Stage): AsyncGenerator<Row> {
-	const count = scaled(stage, 200_000);
+	const count = backlogSize(stage, 200_000);
 	const source = await MirrorSource.empty(stage, typicalOrder);
 	await source.orders.load(count);
 	const mixed = await source.changedBy((orders) => orders.change(count));
@@ -85,7 +83,7 @@ export async function* otherMirrors(stage: Stage): AsyncGenerator<Row> {
 export async function* copy(stage: Stage): AsyncGenerator<Row> {
 	const { local, options } = stage;
 	const source = await MirrorSource.empty(stage, smallOrder);
-	const documents = await source.changedBy((orders) => orders.load(scaled(stage, 1_000_000)));
+	const documents = await source.changedBy((orders) => orders.load(backlogSize(stage, 1_000_000)));
 	const copying = { startupMode: 'copyExisting', startAtOperationTime: '' };
 	const nodes = mirrorNodes(local, documents, copying);
 	// A run is so long that it needs fewer rounds.

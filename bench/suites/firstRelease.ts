@@ -10,7 +10,7 @@ import { projectRoot } from '../../scripts/harness/paths';
 import { runCommand } from '../../scripts/harness/runCommand';
 import { temporaryFolder } from '../../scripts/harness/temporaryFolder';
 import { interleave, type Row } from '../contest';
-import { ourTrigger } from '../drainRuns';
+import { backlogSize, ourTrigger } from '../drainRuns';
 import { MirrorSource } from '../mirrorSource';
 import { smallOrder, typicalOrder } from '../orders';
 import type { Stage } from '../stage';
@@ -41,7 +41,7 @@ const asReleased = (node: INode): INode => ({
 
 export async function* firstRelease(stage: Stage): AsyncGenerator<Row> {
 	await installRelease(stage);
-	const count = Math.max(stage.scaled(50_000), 3000);
+	const count = backlogSize(stage, 50_000);
 	for (const [size, orderOf] of [
 		['1 KB', typicalOrder],
 		['250 bytes', smallOrder],

@@ -1,7 +1,7 @@
 import type { INode, INodeParameters } from 'n8n-workflow';
 
 import { demand, interleave, type Row } from '../contest';
-import { type Backlog, ourTrigger, rateThrough } from '../drainRuns';
+import { type Backlog, backlogSize, ourTrigger, rateThrough } from '../drainRuns';
 import { GROUPS } from '../nodes/items';
 import { Orders, smallOrder } from '../orders';
 import type { Stage } from '../stage';
@@ -23,7 +23,7 @@ const GROUP_STAGE = {
 
 export async function* followingRollup(stage: Stage): AsyncGenerator<Row> {
 	const { db, local } = stage;
-	const [size, count] = [stage.scaled(1_000_000), Math.max(stage.scaled(50_000), 3 * BATCH_SIZE)];
+	const [size, count] = [stage.scaled(1_000_000), backlogSize(stage, 50_000)];
 	const orders = new Orders(stage, SOURCE, smallOrder);
 	await orders.load(size);
 	await db
